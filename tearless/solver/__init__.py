@@ -1,0 +1,1 @@
+"""From Pyomo expressions to IPOPT, with exact sparse derivatives by CasADi."""
