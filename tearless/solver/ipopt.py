@@ -32,6 +32,7 @@ CPU_TIME_LIMIT = -4
 WALL_TIME_LIMIT = -5
 TOO_FEW_DEGREES_OF_FREEDOM = -10
 INVALID_PROBLEM = -11
+INVALID_OPTION = -12
 INVALID_NUMBER = -13
 
 _MESSAGES = {
@@ -65,7 +66,10 @@ class Problem(Protocol):
 
 @dataclass(frozen=True)
 class Outcome:
-    """Where IPOPT stopped and why. At an optimum, grad f + J'multipliers - lower_multipliers + upper_multipliers = 0."""
+    """Where IPOPT stopped and why.
+
+    At an optimum, gradient + Jacobian.T @ multipliers - lower_multipliers + upper_multipliers = 0.
+    """
 
     x: Vector
     objective: float

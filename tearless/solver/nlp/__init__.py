@@ -1,0 +1,1 @@
+"""The parts of `SolverFactory("tearless")`: any Pyomo block as a scaled nonlinear program."""

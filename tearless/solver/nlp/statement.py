@@ -1,0 +1,88 @@
+"""Read what a Pyomo block asks for, and refuse what is not a smooth, continuous program."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import casadi
+import numpy as np
+from pyomo.core import Block, Constraint, Objective, Suffix
+from pyomo.core.base.component import ActiveComponent
+
+from tearless.errors import InputError
+from tearless.solver.translate import Translator
+
+_REMEDIES = {
+    "Arc": "Expand it with TransformationFactory('network.expand_arcs').",
+    "Complementarity": "Rewrite it with TransformationFactory('mpec.simple_nonlinear').",
+}
+
+
+def active_components(model: Any, kind: Any) -> Iterator[Any]:
+    """The active components of one kind in a block, or in every member of an indexed block."""
+    for block in model.values() if model.is_indexed() else (model,):
+        yield from block.component_data_objects(kind, active=True, descend_into=True)
+
+
+def read_parts(model: Any) -> tuple[list[Any], Any]:
+    """The active constraints and the active objective, or None."""
+    _refuse_other_kinds(model)
+    objectives = list(active_components(model, Objective))
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives)
+        raise InputError(f"The model has {len(objectives)} active objectives ({names}). Deactivate all but one.")
+    return list(active_components(model, Constraint)), objectives[0] if objectives else None
+
+
+def _refuse_other_kinds(model: Any) -> None:
+    for block in model.values() if model.is_indexed() else (model,):
+        for kind in block.collect_ctypes(active=True):
+            if issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix):
+                for component in block.component_data_objects(kind, active=True):
+                    remedy = _REMEDIES.get(kind.__name__, "Deactivate it, or rewrite it as smooth constraints.")
+                    raise InputError(f"The solver cannot take the {kind.__name__} {component.name}. {remedy}")
+
+
+class Statement:
+    """Constraints and an objective in CasADi's terms, valid for any values and any choice of fixed variables."""
+
+    def __init__(self, constraints: list[Any], objective: Any) -> None:
+        self.constraints = constraints
+        self.objective = objective
+        self._expressions = [constraint.expr for constraint in constraints]
+        self._translate = Translator()
+        rows = [self._row(constraint) for constraint in constraints]
+        self.lower, self.bodies, self.upper = (_column([row[part] for row in rows]) for part in range(3))
+        self.cost = self._part(0 if objective is None else objective, "objective", objective)
+        self.leaves = self._translate.leaves
+        self.symbols = _column(self._translate.symbols)
+
+    def describes(self, constraints: list[Any], objective: Any) -> bool:
+        """Whether these are the very components that were read, with the very expressions that they had."""
+        return (
+            objective is self.objective
+            and len(constraints) == len(self.constraints)
+            and all(
+                new is old and new.expr is expression
+                for new, old, expression in zip(constraints, self.constraints, self._expressions, strict=True)
+            )
+            and all(named.expr is expression for named, expression in self._translate.named)
+        )
+
+    def _row(self, constraint: Any) -> list[casadi.SX]:
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError as error:
+            raise InputError(f"The constraint {constraint.name} cannot be solved: {error}") from None
+        parts = (-np.inf if lower is None else lower, body, np.inf if upper is None else upper)
+        return [self._part(part, "constraint", constraint) for part in parts]
+
+    def _part(self, expression: Any, kind: str, owner: Any) -> casadi.SX:
+        try:
+            return self._translate(expression, "")
+        except InputError as error:
+            # A component's name is slow to work out, so it is added only now.
+            raise InputError(f"The {kind} {owner.name}{error}") from None
+
+
+def _column(items: list[casadi.SX]) -> casadi.SX:
+    return casadi.vcat(items) if items else casadi.SX(0, 1)

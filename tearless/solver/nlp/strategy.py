@@ -1,0 +1,198 @@
+"""The sequence of IPOPT runs that solves a program: scaled, unscaled if that fails, rescaled if the sizes were off."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tearless.errors import InputError
+from tearless.solver import ipopt
+from tearless.solver.ipopt import Outcome, Vector, run_ipopt
+from tearless.solver.nlp.polish import polish
+from tearless.solver.nlp.program import Program
+from tearless.solver.nlp.scaling import ScaledProgram, Sizes, estimate_sizes, suffix_sizes, unit_sizes
+
+Multipliers = tuple[Vector, Vector, Vector]
+
+_RESCALINGS = 2
+_WARM_START = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-9,
+    "warm_start_bound_frac": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_slack_bound_frac": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+    "mu_init": 1e-6,
+}
+
+
+def solve_program(
+    program: Program,
+    options: Mapping[str, Any],
+    time_limit: float | None,
+    verbose: bool,
+    multipliers: Multipliers | None = None,
+) -> Outcome:
+    """Solve, and return the outcome in model units with the iterations of all runs added up."""
+    with np.errstate(all="ignore"):
+        return _Runs(program, options, time_limit, verbose).solve(multipliers)
+
+
+class _Runs:
+    def __init__(self, program: Program, options: Mapping[str, Any], time_limit: float | None, verbose: bool) -> None:
+        self._program = program
+        self._options = options
+        self._deadline = np.inf if time_limit is None else time.monotonic() + time_limit
+        self._verbose = verbose
+        self._iterations = 0
+        self._given = suffix_sizes(program)
+
+    def solve(self, multipliers: Multipliers | None) -> Outcome:
+        program = self._program
+        if (settled := self._without_ipopt()) is not None:
+            return settled
+        if self._options.get("nlp_scaling_method") == "none":
+            return self._run(unit_sizes(program), program.start, multipliers)
+        outcome = self._run(self._sizes_at(program.start), program.start, multipliers)
+        if not outcome.converged and not outcome.timed_out:
+            # Sizes taken from a poor start can mislead, so IPOPT gets a turn with its own scaling.
+            plain = self._run(unit_sizes(program), program.start, multipliers, nlp_scaling_method="gradient-based")
+            if plain.converged or not (outcome.infeasible or outcome.diverged):
+                outcome = plain
+        if outcome.converged:
+            outcome = self._confirmed(outcome)
+        else:
+            outcome = replace(outcome, message=outcome.message + self._culprit(outcome))
+        return replace(outcome, iterations=self._iterations)
+
+    def _without_ipopt(self) -> Outcome | None:
+        """The outcome, where it is plain before any iteration."""
+        program = self._program
+        crossed = [program.variables[index] for index in np.flatnonzero(program.lower > program.upper)]
+        crossed += [program.rows[index] for index in np.flatnonzero(program.row_lower > program.row_upper)]
+        if crossed:
+            status, message = ipopt.INFEASIBLE, f"The lower bound of {crossed[0].name} is above its upper bound"
+        elif violated := program.violated_constants(1e-8):
+            status, message = (
+                ipopt.INFEASIBLE,
+                f"The constraint {violated[0].name} is violated and has no free variable",
+            )
+        elif not program.variables:
+            status, message = ipopt.SOLVED, "There is no free variable, and every constraint holds"
+        else:
+            return None
+        rows, bounds = np.zeros(len(program.rows)), np.zeros(len(program.variables))
+        return Outcome(program.start, program.objective(program.start), status, message, 0, rows, bounds, bounds)
+
+    def _sizes_at(self, x: Vector) -> Sizes:
+        return estimate_sizes(self._program, x, self._given)
+
+    def _run(self, sizes: Sizes, start: Vector, multipliers: Multipliers | None, **overrides: Any) -> Outcome:
+        program = self._program
+        per_row, per_bound = sizes.objective / sizes.rows, sizes.objective / sizes.variables
+        if multipliers is not None:
+            multipliers = (multipliers[0] / per_row, multipliers[1] / per_bound, multipliers[2] / per_bound)
+        outcome = run_ipopt(
+            ScaledProgram(program, sizes),
+            start / sizes.variables,
+            (_scaled_limit(program.lower, sizes.variables), _scaled_limit(program.upper, sizes.variables)),
+            (_scaled_limit(program.row_lower, sizes.rows), _scaled_limit(program.row_upper, sizes.rows)),
+            options={**self._options, "nlp_scaling_method": "none", **overrides},
+            time_limit=self._deadline - time.monotonic(),
+            verbose=self._verbose,
+            start_multipliers=multipliers,
+        )
+        if outcome.status == ipopt.INVALID_OPTION:
+            raise InputError(
+                f"IPOPT cannot run with the options {dict(self._options)}. The build that comes with pip has only the"
+                " linear solver 'mumps'; tee=True shows IPOPT's own reason."
+            )
+        self._iterations += outcome.iterations
+        x = np.clip(outcome.x * sizes.variables, program.lower, program.upper)  # IPOPT relaxes bounds a little
+        return replace(
+            outcome,
+            x=x,
+            objective=program.objective(x),
+            multipliers=outcome.multipliers * per_row,
+            lower_multipliers=outcome.lower_multipliers * per_bound,
+            upper_multipliers=outcome.upper_multipliers * per_bound,
+        )
+
+    def _confirmed(self, outcome: Outcome) -> Outcome:
+        """Tolerances were met in the sizes of the start. Go on until they are met in the sizes of the solution."""
+        program = self._program
+        tolerance = 10 * float(self._options.get("tol", 1e-8))
+        for remaining in range(_RESCALINGS, -1, -1):
+            sizes = self._sizes_at(outcome.x)
+            x = polish(program, outcome.x, sizes)
+            outcome = replace(outcome, x=x, objective=program.objective(x))
+            if not remaining or self._error(outcome, sizes) <= tolerance:
+                break
+            again = self._continued(outcome, sizes)
+            if not again.converged:
+                break
+            outcome = again
+        if self._may_have_stalled(outcome, sizes, tolerance):
+            again = self._continued(outcome, estimate_sizes(program, outcome.x, self._given, smallest=1.0))
+            better = again.objective < outcome.objective - tolerance * sizes.objective
+            if again.converged and better and self._infeasibility(again, self._sizes_at(again.x)) <= tolerance:
+                return again
+        return outcome
+
+    def _continued(self, outcome: Outcome, sizes: Sizes) -> Outcome:
+        multipliers = (outcome.multipliers, outcome.lower_multipliers, outcome.upper_multipliers)
+        return self._run(sizes, outcome.x, multipliers, **_WARM_START)
+
+    def _infeasibility(self, outcome: Outcome, sizes: Sizes) -> float:
+        return np.abs(self._program.violation(outcome.x) / sizes.rows).max(initial=0)
+
+    def _error(self, outcome: Outcome, sizes: Sizes) -> float:
+        """The largest violation of the optimality conditions, measured in `sizes`."""
+        program, x = self._program, outcome.x
+        infeasibility = self._infeasibility(outcome, sizes)
+        if program.statement.objective is None:
+            return infeasibility
+        rows = program.constraints(x)
+        gaps = np.concatenate(
+            [
+                (x - program.lower) * outcome.lower_multipliers,
+                (program.upper - x) * outcome.upper_multipliers,
+                np.where(outcome.multipliers > 0, program.row_upper - rows, program.row_lower - rows)
+                * np.where(program.row_lower < program.row_upper, outcome.multipliers, 0.0),
+            ]
+        )
+        slope = np.abs(self._lagrangian_slope(outcome) * sizes.variables).max()
+        return max(infeasibility, max(slope, gaps[np.isfinite(gaps)].max(initial=0)) / sizes.objective)
+
+    def _lagrangian_slope(self, outcome: Outcome) -> Vector:
+        program, x = self._program, outcome.x
+        rows, columns = program.jacobian_structure
+        pull = np.bincount(columns, program.jacobian(x) * outcome.multipliers[rows], minlength=x.size)
+        return program.gradient(x) + pull - outcome.lower_multipliers + outcome.upper_multipliers
+
+    def _may_have_stalled(self, outcome: Outcome, sizes: Sizes, tolerance: float) -> bool:
+        """A variable that merely started near zero gets a tiny size, in which a real slope passes for none."""
+        if self._program.statement.objective is None:
+            return False
+        slope = np.abs(self._lagrangian_slope(outcome))
+        return bool(((sizes.variables < 1e-2) & (slope > tolerance * sizes.objective)).any())
+
+    def _culprit(self, outcome: Outcome) -> str:
+        program, x = self._program, outcome.x
+        violation = np.abs(program.violation(x))
+        undefined = ~np.isfinite(violation)
+        if outcome.status == ipopt.INVALID_NUMBER:
+            undefined[program.jacobian_structure[0][~np.isfinite(program.jacobian(x))]] = True
+        if undefined.any():
+            return f". Look at {program.rows[undefined.argmax()].name}, and start its variables where it is defined"
+        if not violation.any() or outcome.status == ipopt.TOO_FEW_DEGREES_OF_FREEDOM:
+            return ""
+        worst = (violation / self._sizes_at(x).rows).argmax()
+        return f". The worst constraint is {program.rows[worst].name}, off by {violation[worst]:.3g}"
+
+
+def _scaled_limit(limits: Vector, sizes: Vector) -> Vector:
+    """IPOPT reads 1e19 and beyond as no limit, and that must not depend on the scaling."""
+    return np.where(np.abs(limits) < 1e19, limits / sizes, np.sign(limits) * np.inf)
