@@ -75,7 +75,10 @@ def estimate_sizes(program: Program, x: Vector, given: Sizes, smallest: float = 
     matters = np.minimum(matters, _ratio(np.full(x.size, objective_range(magnitudes)), gradient))
     variables = _given_or(given.variables, np.maximum(np.maximum(magnitudes, matters), smallest))
     row_sizes = _given_or(given.rows, largest_terms(variables))
-    objective = _given_or(np.array(given.objective), np.array(objective_range(variables)))
+    # Steep walls must not make the slope along a narrow valley look like none, so curvature only brackets the size.
+    span = objective_range(variables)
+    height = np.fmax(abs(program.objective(x)), (gradient * variables).max(initial=0))
+    objective = _given_or(np.array(given.objective), np.clip(height, 1e-4 * span, span))
     return Sizes(variables, row_sizes, float(objective))
 
 

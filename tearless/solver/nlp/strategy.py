@@ -16,7 +16,7 @@ from tearless.solver.nlp.scaling import ScaledProgram, Sizes, estimate_sizes, su
 
 Multipliers = tuple[Vector, Vector, Vector]
 
-_RESCALINGS = 2
+_RESCALINGS = 4
 _WARM_START = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
