@@ -1,0 +1,65 @@
+"""What every format is reduced to before it is interpreted: numbered rows of cells, within the size limits."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tearless.errors import InputError
+
+MAX_BYTES = 20_000_000
+MAX_CELLS = 2_000_000
+
+_PLAIN: dict[int, int | None] = {
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad")),  # invisible
+    **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # the full-width forms that East Asian keyboards type
+}
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that the file itself marks as something other than a plain number or text."""
+
+    text: str
+    reason: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Percentage(float):
+    """A fraction that a spreadsheet shows as per cent: 0.25 for 25 %."""
+
+
+Cell = str | float | Unreadable  # an empty cell is ""
+
+
+class Row(NamedTuple):
+    number: object
+    cells: list[Cell]
+
+
+def tidy(text: str) -> str:
+    """Without invisible or full-width characters, and with any run of spaces or line breaks as one space."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+    return " ".join(text.split())
+
+
+def filled_rows(rows: Iterable[Row], source: str) -> list[Row]:
+    """The rows that hold something. Stops reading as soon as there are too many cells."""
+    kept, count = [], 0
+    for row in rows:
+        count += max(len(row.cells), 1)
+        if count > MAX_CELLS:
+            raise too_large(source, f"more than {MAX_CELLS:,} cells")
+        if row.cells.count("") < len(row.cells):
+            kept.append(row)
+    return kept
+
+
+def too_large(source: str, size: str) -> InputError:
+    return InputError(
+        f"{source} is too large: it has {size}, and the limit is {MAX_BYTES / 1e6:g} MB or {MAX_CELLS:,} cells."
+        " Keep only the rows and columns that you need."
+    )
