@@ -320,3 +320,9 @@ def test_idaes_gets_this_solver_only_on_request():
 def test_registered_in_either_import_order(imports):
     check = "assert pyo.SolverFactory('tearless').name == 'tearless'; assert 'idaes' not in sys.modules"
     subprocess.run([sys.executable, "-c", f"import sys; {imports}; {check}"], check=True)
+
+
+def test_scaling_does_not_hide_a_residual_between_large_terms(model):
+    model.same = pyo.Constraint(expr=1e9 * model.x == 1e9 * model.y)
+    model.nearly_same = pyo.Constraint(expr=1e9 * model.x + 3 == (1e9 + 1) * model.y)
+    assert solved(model).y() == pytest.approx(3, rel=1e-5)

@@ -17,6 +17,7 @@ from tearless.solver.nlp.scaling import ScaledProgram, Sizes, estimate_sizes, su
 Multipliers = tuple[Vector, Vector, Vector]
 
 _RESCALINGS = 4
+_ROUNDING = 1e-13  # of a constraint's largest term
 _WARM_START = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
@@ -94,6 +95,7 @@ class _Runs:
         per_row, per_bound = sizes.objective / sizes.rows, sizes.objective / sizes.variables
         if multipliers is not None:
             multipliers = (multipliers[0] / per_row, multipliers[1] / per_bound, multipliers[2] / per_bound)
+        overrides["constr_viol_tol"] = self._violation_tolerance(sizes)
         outcome = run_ipopt(
             ScaledProgram(program, sizes),
             start / sizes.variables,
@@ -120,10 +122,21 @@ class _Runs:
             upper_multipliers=outcome.upper_multipliers * per_bound,
         )
 
+    def _violation_tolerance(self, sizes: Sizes) -> float:
+        """`constr_viol_tol` is meant in model units, where it guards a small difference between large terms."""
+        wanted = self._number("constr_viol_tol", 1e-4)
+        return min(wanted, max(wanted / sizes.rows.max(initial=1.0), _ROUNDING))
+
+    def _number(self, option: str, default: float) -> float:
+        try:
+            return float(self._options.get(option, default))
+        except (TypeError, ValueError):
+            raise InputError(f"The option {option} is {self._options[option]!r}. Give a positive number.") from None
+
     def _confirmed(self, outcome: Outcome) -> Outcome:
         """Tolerances were met in the sizes of the start. Go on until they are met in the sizes of the solution."""
         program = self._program
-        tolerance = 10 * float(self._options.get("tol", 1e-8))
+        tolerance = 10 * self._number("tol", 1e-8)
         for remaining in range(_RESCALINGS, -1, -1):
             sizes = self._sizes_at(outcome.x)
             x = polish(program, outcome.x, sizes)
