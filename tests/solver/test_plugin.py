@@ -318,7 +318,7 @@ def test_idaes_gets_this_solver_only_on_request():
     ],
 )
 def test_registered_in_either_import_order(imports):
-    check = "assert pyo.SolverFactory('tearless').name == 'tearless'; assert 'idaes' not in sys.modules"
+    check = "assert type(pyo.SolverFactory('tearless')).__name__ == 'TearlessSolver'; assert 'idaes' not in sys.modules"
     subprocess.run([sys.executable, "-c", f"import sys; {imports}; {check}"], check=True)
 
 
