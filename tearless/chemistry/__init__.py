@@ -1,0 +1,1 @@
+"""Fluids and reactions, defined apart from any vessel."""

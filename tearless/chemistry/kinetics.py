@@ -1,0 +1,167 @@
+"""The reactions of one unit, ours or from a stock IDAES reaction package, behind one interface."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from pyomo.environ import Param, Var
+
+from tearless.checks import Check
+from tearless.chemistry.constants import BoundReaction
+from tearless.chemistry.equilibrium import standard_heat
+from tearless.chemistry.rate_laws import PER_MASS, Conditions, rate_of, table_conversion
+from tearless.chemistry.rate_table import RateTable
+from tearless.errors import InputError
+from tearless.model.entries import evaluate
+from tearless.model.stream import Stream
+
+# A reactant counts as used up at this share of what was fed.
+_TRACE_SHARE = 1e-8
+
+
+class Kinetics:
+    """Reactions by name. ``heats`` are at 298.15 K; ``per_mass`` is filled in by ``rates``."""
+
+    def __init__(self, unit: Any, reactions: list[BoundReaction]) -> None:
+        self.unit, self.reactions = unit, reactions
+        self.stoichiometry: dict[str, dict[str, float]] = {b.name: b.reaction.stoichiometry for b in reactions}
+        self.heats = {bound.name: standard_heat(bound) for bound in reactions if bound.heat is not None}
+        self.equations = {bound.name: repr(bound.reaction) for bound in reactions}
+        self.reversible = {bound.name for bound in reactions if bound.reaction.is_reversible}
+        self.per_mass: dict[str, bool] = {}
+        self.fresh: Callable[[str], Any] = unit.parent_block().overall.fed
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.stoichiometry)
+
+    @property
+    def without_heat(self) -> list[str]:
+        return [equation for name, equation in self.equations.items() if name not in self.heats]
+
+    def species(self, direction: int) -> list[str]:
+        """The reactants (-1) or the products (+1), in the order written."""
+        return list(
+            dict.fromkeys(j for counts in self.stoichiometry.values() for j in counts if counts[j] * direction > 0)
+        )
+
+    def consumes(self, species: str) -> bool:
+        return any(
+            counts.get(species, 0) < 0 or (species in counts and name in self.reversible)
+            for name, counts in self.stoichiometry.items()
+        )
+
+    def formation(self, extents: Mapping[str, Any]) -> dict[str, Any]:
+        """How much of each species the given amounts of reaction make."""
+        formed: dict[str, Any] = {}
+        for name, counts in self.stoichiometry.items():
+            for species, count in counts.items():
+                formed[species] = formed.get(species, 0) + count * extents[name]
+        return formed
+
+    def heat_release(self, extents: Mapping[str, Any]) -> Any:
+        return -sum(heat * extents[name] for name, heat in self.heats.items())
+
+    def rates(self, stream: Stream, concentration: Any = None, temperature: Any = None) -> dict[str, Any]:
+        """The rates in a stream, or at another concentration and temperature beside it, such as in a pellet."""
+        at, found = self._conditions(stream, concentration, temperature), {}
+        for bound in self.reactions:
+            rate = rate_of(bound, at)
+            found[bound.name], self.per_mass[bound.name] = rate.expression, rate.unit == PER_MASS
+            basis = "per mass of catalyst" if rate.unit == PER_MASS else "per volume"
+            note = f"{bound.name}, {bound.reaction.equation}: {rate.note}; its rate is {basis}."
+            if note not in self.unit.outline.notes:
+                self.unit.outline.notes.append(note)
+        return found
+
+    def _conditions(self, stream: Stream, concentration: Any = None, temperature: Any = None) -> Conditions:
+        return Conditions(
+            stream.concentration if concentration is None else concentration,
+            stream.temperature if temperature is None else temperature,
+            stream.pressure,
+            stream.molar_flow,
+            lambda species: self.trace(stream.species)[species],
+            self.fresh,
+        )
+
+    def trace(self, species: list[str]) -> Any:
+        if self.unit.component("trace") is None:
+            self.unit.trace = Param(species, mutable=True, initialize=1e-9)
+        return self.unit.trace
+
+    def set_traces(self, fed: Stream) -> None:
+        """Scale each species' trace to its own feed, or to that of the species that it is made from."""
+        if (trace := self.unit.component("trace")) is None:
+            return
+        level = {j: max(evaluate(c), 0.0) for j, c in fed.concentration.items()}
+        least = 1e-6 * sum(level.values())
+        for _ in self.stoichiometry:
+            for name, counts in self.stoichiometry.items():
+                for direction in (1, -1) if name in self.reversible else (1,):
+                    supply = min((level[j] for j in counts if counts[j] * direction < 0), default=0.0)
+                    level |= {j: max(level[j], supply) for j in counts if counts[j] * direction > 0}
+        if least > 0:
+            trace.store_values({j: _TRACE_SHARE * max(c, least) for j, c in level.items()})
+
+    def audit(self, streams: list[Stream]) -> Iterator[Check]:
+        """Whether the states that the rates were taken at lie inside their tables."""
+        for bound in self.reactions:
+            if isinstance(table := bound.reaction.rate, RateTable):
+                low, high = table.limits
+                for stream in streams:
+                    conversion = evaluate(table_conversion(bound, self._conditions(stream)))
+                    remedy = (
+                        f"the RateTable of {bound.reaction.equation!r} covers conversions from {low:g} to {high:g}, and "
+                        "this reactor goes outside them. Extend the table, or ask for a conversion or a volume within it."
+                    )
+                    beyond = max(low - conversion, conversion - high, 0.0)
+                    yield Check("rate table range", beyond, 1e-7, self.unit.outline.name, remedy)
+
+
+class StockKinetics(Kinetics):
+    def __init__(self, unit: Any, package: Any) -> None:
+        super().__init__(unit, [])
+        self.package = package
+        if not hasattr(package, "rate_reaction_stoichiometry"):
+            raise InputError(
+                f"{unit.outline.name}: its reaction package has no rate reactions. Use a stock IDAES reactor."
+            )
+        for (name, _, species), count in package.rate_reaction_stoichiometry.items():
+            if count := evaluate(count):
+                counts = self.stoichiometry.setdefault(name, {})
+                counts[species] = counts.get(species, 0.0) + count
+        self.equations = {name: name for name in self.stoichiometry}
+        self.reversible = set(self.stoichiometry)
+
+    @property
+    def without_heat(self) -> list[str]:
+        return []
+
+    def rates(self, stream: Stream, concentration: Any = None, temperature: Any = None) -> dict[str, Any]:
+        if concentration is not None:
+            raise InputError(
+                f"{self.unit.outline.name}: a pellet needs Reaction objects, not a stock reaction package."
+            )
+        states = stream.block.parent_component()
+        blocks = self.package.build_reaction_block(states.index_set(), state_block=states, has_equilibrium=False)
+        states.parent_block().add_component("reaction_state", blocks)
+        # A package whose enthalpies include formation has its heats in them already, and must not count them twice.
+        if not stream.package.config.get("include_enthalpy_of_formation", False) or not _has_formation(stream.package):
+            self.heats = {name: blocks[0].dh_rxn[name] for name in self.stoichiometry}
+        self.per_mass = dict.fromkeys(self.stoichiometry, False)
+        return {name: blocks[0].reaction_rate[name] for name in self.stoichiometry}
+
+
+def _has_formation(package: Any) -> bool:
+    return any("enth_mol_form" in c.local_name and evaluate(c) for c in package.component_data_objects(Var))
+
+
+def kinetics_for(unit: Any, reactions: Any, stream: Stream) -> Kinetics:
+    """A unit's own ``reactions``, or the flowsheet's for None."""
+    bound = unit.parent_block().reactions.bind(reactions, stream.fluid)
+    if not isinstance(bound, list):
+        return StockKinetics(unit, bound)
+    if not bound and reactions is None:
+        raise InputError(f"{unit.outline.name} has no reactions. Give reactions= to the Flowsheet or to the unit.")
+    return Kinetics(unit, bound)

@@ -1,0 +1,337 @@
+"""The flowsheet: units, the arcs between them, and the specifications."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+from idaes.core import FlowsheetBlock, FlowsheetBlockData, PhysicalParameterBlock, UnitModelBlockData
+from pyomo.environ import Block, Expression, Objective, Var
+from pyomo.network import Arc
+
+from tearless.chemistry.constants import ReactionConstants
+from tearless.chemistry.fluids import Fluid
+from tearless.chemistry.package import package_of
+from tearless.errors import InputError
+from tearless.model.dimensions import unit_text
+from tearless.model.entries import Entry, as_pyomo, component_entries
+from tearless.model.member import Member, Side
+from tearless.model.overall import Overall
+from tearless.model.stock import StockUnit
+from tearless.model.unit import Unit, configure_scalar_block
+from tearless.model.wiring import End, Link, Wiring, check_same_fluid, expand
+from tearless.naming import spelling_in, unknown_path
+from tearless.quantities import as_pint, read_unit
+from tearless.wording import listed
+
+if TYPE_CHECKING:
+    from tearless.result import Result
+
+
+class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
+    """An IDAES flowsheet that solves all of its units at once.
+
+    ``fluid`` and ``reactions`` serve every unit that has none of its own. Each is ours or a stock IDAES package.
+    Set units, and Pyomo variables, expressions and constraints of your own, as attributes.
+    """
+
+    __process_block__ = "scalar"
+
+    def __init__(self, fluid: Any = None, reactions: Any = (), *, name: str = "flowsheet") -> None:
+        FlowsheetBlockData.__init__(self, component=self)
+        configure_scalar_block(self, dynamic=False)
+        Block.__init__(self, rule=FlowsheetBlockData.build, name=name, concrete=True)
+        self.wiring = Wiring()
+        self._packages: list[tuple[Any, Any]] = []
+        self._own_entries: dict[str, tuple[Any, dict[str, Entry]]] = {}
+        self._is_rewired = True
+        self._compiled: Any = None
+        self.arcs = Block()
+        self.overall = Overall()
+        self.reactions = ReactionConstants()
+        if fluid is not None:
+            self.config.default_property_package = self.package_for(fluid, "the flowsheet")
+        self.reactions.set_default(reactions, self.config.default_property_package)
+
+    def add(self, name: str, unit: Any) -> Any:
+        """Set a unit under a computed name, as in a loop, and return it."""
+        setattr(self, name, unit)
+        return unit
+
+    def connect(self, *stops: Any, name: str | None = None) -> None:
+        """Join units, sides or ports in a chain, in the direction of flow. ``name`` labels a single stream."""
+        if len(stops) < 2 or (name is not None and len(stops) > 2):
+            raise InputError("connect takes two or more units, sides or ports; and exactly two when given a name=.")
+        # The whole chain is checked first, so that a refusal leaves the wiring as it was.
+        pairs = [(self._outlet_of(source), self._inlet_of(target)) for source, target in pairwise(stops)]
+        taken = {link.source: link.destination for link in self.wiring.links}
+        taken |= {link.destination: link.source for link in self.wiring.links}
+        for source, (destination, can_grow) in pairs:
+            self._check_link(source, destination, taken, can_grow)
+        for source, (destination, _) in pairs:
+            if destination in self.wiring.into:
+                destination = End(destination.unit, destination.unit.outline.block.grow_inlet(destination.side))
+            arc = Arc(source=source.port, destination=destination.port)
+            self.arcs.add_component(f"{source.path}_to_{destination.path}".replace(".", "_"), arc)
+            self._link(Link(source, destination, arc, name))
+
+    def disconnect(self, port: Any) -> None:
+        """Remove the arc that leaves a unit, side or outlet port."""
+        if (link := self.wiring.out_of.get(end := self._outlet_of(port))) is None:
+            raise InputError(f"{end.path} is not connected, so there is nothing to disconnect.")
+        self._unlink(link)
+
+    def fix(self, path: str, value: Any) -> None:
+        """Make ``path`` a specification, or change its value."""
+        entry = self.entry(path)
+        entry.specify(entry.read(value, path))
+
+    def free(self, path: str) -> None:
+        """Make ``path`` an unknown."""
+        entry = self.entry(path)
+        entry.release()
+        for unit in self.wiring.units.values():
+            for fallback in unit.outline.fallbacks:
+                fallback.is_declined |= fallback.variable is entry.numerator
+
+    def expression(self, path: str) -> Any:
+        """The Pyomo variable or expression of a path, in SI, for constraints and objectives of your own."""
+        return as_pyomo(self.entry(path), path)
+
+    @property
+    def specifications(self) -> dict[str, Any]:
+        """The specified paths and their values, kinetic constants included."""
+        return {path: as_pint(entry.handle.value, entry.unit) for path, entry in self.specified_entries().items()}
+
+    def solve(
+        self, *, rtol: float = 1e-6, start: Result | None = None, time_limit: Any = None, verbose: bool = False
+    ) -> Result:
+        """Solve all equations at once and audit the answer. A solve that fails raises, and changes no specification.
+
+        ``rtol`` bounds the mesh error. Where there are several steady states, this is the one that starting up from
+        the feed reaches; ``start``, an earlier result, picks the one nearest to it and saves time. ``time_limit`` is
+        a time or a number of seconds.
+        """
+        from tearless.studies.solve import solve
+
+        return solve(self, rtol=rtol, start=start, time_limit=time_limit, verbose=verbose)
+
+    def _solve_for_pyomo(self, time_limit: float | None, verbose: bool) -> None:
+        if next(self.component_data_objects(Objective, active=True), None) is None:
+            self.solve(time_limit=time_limit, verbose=verbose)
+        else:
+            from tearless.studies.optimize import optimize_objective
+
+            optimize_objective(self, time_limit=time_limit, verbose=verbose)
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """A ``with`` block after which every specification is as it was before, whatever was fixed or freed in it."""
+        variables = [(x, x.fixed, x.value) for x in self.component_data_objects(Var)]
+        specified = {id(entry) for entry in self.entries().values() if entry.is_specified}
+        fallbacks = [(f, f.is_declined) for unit in self.wiring.units.values() for f in unit.outline.fallbacks]
+        try:
+            yield
+        finally:
+            for entry in self.entries().values():
+                if entry.equation is not None:
+                    (entry.equation.activate if id(entry) in specified else entry.equation.deactivate)()
+                    entry.target.fixed = True
+            for variable, was_fixed, number in variables:
+                if was_fixed:
+                    variable.fix(number, skip_validation=True)
+                else:
+                    variable.unfix()
+            for fallback, was_declined in fallbacks:
+                fallback.is_declined = was_declined
+
+    def entry(self, path: str) -> Entry:
+        """What a path names."""
+        head = path.strip().partition(".")[0] if isinstance(path, str) else ""
+        entries = self._entries_under(head.partition("[")[0])
+        if (known := spelling_in(path, entries)) is None:
+            raise unknown_path(path, entries or self.entries())
+        if entries[known].missing:
+            raise InputError(f"{path} is not available: {entries[known].missing}")
+        return entries[known]
+
+    def entries(self) -> dict[str, Entry]:
+        """Every path. Where several name one quantity, the shortest comes first."""
+        own = [component.local_name for component in self.component_objects((Var, Expression), descend_into=False)]
+        found: dict[str, Entry] = {}
+        for name in [*self.wiring.units, "overall", "reactions", *own]:
+            found |= self._entries_under(name)
+        return found
+
+    def specified_entries(self, entries: dict[str, Entry] | None = None) -> dict[str, Entry]:
+        first: dict[int, tuple[str, Entry]] = {}
+        for path, entry in (entries or self.entries()).items():
+            if entry.is_specified:
+                first.setdefault(id(entry.handle), (path, entry))
+        return dict(first.values())
+
+    def _entries_under(self, name: str) -> dict[str, Entry]:
+        component = self.component(name) if name.isidentifier() else None
+        if name in self.wiring.units:
+            entries = self.wiring.units[name].outline.all_entries()
+        elif name in ("overall", "reactions"):
+            self.refresh()
+            entries = component.entries
+        elif component is not None and component.ctype in (Var, Expression):
+            if self._own_entries.get(name, (None,))[0] is not component:
+                self._own_entries[name] = component, dict(component_entries(self, component))
+            return {name + index: entry for index, entry in self._own_entries[name][1].items()}
+        else:
+            return {}
+        return {f"{name}.{path}": entry for path, entry in entries.items()}
+
+    def refresh(self) -> None:
+        """Bring up to date the equations that depend on the wiring."""
+        if self._is_rewired:
+            self.overall.update(self.wiring)
+            recycles = self.wiring.recycles()
+            for unit in self.wiring.units.values():
+                unit.note_recycles({link.destination.name for link in recycles if link.destination.unit is unit})
+            self._is_rewired = False
+
+    def package_for(self, fluid: Any, user: str) -> Any:
+        """This flowsheet's IDAES property package for a fluid, or the default one for None."""
+        if fluid is None:
+            if self.config.default_property_package is None:
+                raise InputError(f"{user} has no fluid. Give fluid= to the Flowsheet or to the unit.")
+            return self.config.default_property_package
+        if not isinstance(fluid, Fluid | PhysicalParameterBlock):
+            raise InputError(
+                f"The fluid of {user} is {fluid!r}. Give a Liquid, an IdealGas or an IDAES property package."
+            )
+        for known, package in self._packages:
+            if known is fluid:
+                return package
+        package = package_of(fluid) if isinstance(fluid, Fluid) else fluid
+        if package.parent_block() is None:
+            self.add_component(f"properties_{len(self._packages) + 1}" if self._packages else "properties", package)
+        _check_si(package, user)
+        self._packages.append((fluid, package))
+        return package
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, UnitModelBlockData):
+            self._check_unit_name(name)
+        super().__setattr__(name, value)
+
+    def _check_unit_name(self, name: str) -> None:
+        if not name.isidentifier():
+            raise InputError(f"{name!r} cannot be part of a path. Name a unit with letters, digits and underscores.")
+        if name in self.wiring.units:
+            raise InputError(f"The flowsheet already has a unit {name!r}. Choose another name, or first: del fs.{name}")
+        if hasattr(self, name):
+            raise InputError(f"A flowsheet uses the name {name!r} itself. Choose another name for the unit.")
+
+    def add_component(self, name: str, component: Any) -> None:
+        if isinstance(component, UnitModelBlockData):
+            self._check_unit_name(name)
+        super().add_component(name, component)
+        try:
+            if isinstance(component, Unit):
+                component.attach()
+            elif component.ctype is Arc:
+                self._adopt(component)
+        except BaseException:
+            super().del_component(component)
+            raise
+        if isinstance(component, UnitModelBlockData):
+            self.wiring.units[name] = component if isinstance(component, Unit) else StockUnit(component)
+            self._is_rewired = True
+
+    def del_component(self, name_or_object: Any) -> None:
+        component = self.component(name_or_object)
+        for link in self.wiring.links:
+            if any(component is part for part in (link.source.unit.outline.block, link.destination.unit.outline.block)):
+                self._unlink(link)
+            elif component is link.arc:
+                return self._unlink(link)
+        if component is not None and self.wiring.units.pop(component.local_name, None) is not None:
+            self._is_rewired = True
+        return super().del_component(name_or_object)
+
+    def _adopt(self, arcs: Any) -> None:
+        """Take in Arcs that the user made directly."""
+        for arc in arcs.values():
+            source, (destination, _) = self._outlet_of(arc.source), self._inlet_of(arc.destination)
+            taken = {link.source: link.destination for link in self.wiring.links}
+            self._check_link(source, destination, taken | {to: at for at, to in taken.items()}, can_grow=False)
+            self._link(Link(source, destination, arc))
+
+    def _check_link(self, source: End, destination: End, taken: dict[End, End], can_grow: bool) -> None:
+        if source in taken:
+            raise InputError(
+                f"{source.path} is already connected to {taken[source].path}. A Splitter divides a stream."
+            )
+        if destination in taken and not can_grow:
+            raise InputError(f"{destination.path} is already fed by {taken[destination].path}. A Mixer joins streams.")
+        check_same_fluid(source, destination)
+        taken[source], taken[destination] = destination, source
+
+    def _link(self, link: Link) -> None:
+        expand(link)
+        self.wiring.add(link)
+        self._is_rewired = True
+
+    def _unlink(self, link: Link) -> None:
+        self.wiring.remove(link)
+        for port, role in (link.source.port, "_dests"), (link.destination.port, "_sources"):
+            for arcs in port._arcs, getattr(port, role):
+                arcs[:] = [arc for arc in arcs if (arc() if isinstance(arc, weakref.ref) else arc) is not link.arc]
+        holder = link.arc.parent_block()
+        for component in link.arc.expanded_block, link.arc:
+            holder.del_component(component)
+        self._is_rewired = True
+
+    def _outlet_of(self, stop: Any) -> End:
+        unit, names = self._ports_of(stop, "outlets")
+        if len(names) > 1:
+            choices = listed((f"{unit.outline.name}.{name}" for name in names), "or")
+            raise InputError(f"{unit.outline.name} has several outlets. Connect from one of them: {choices}.")
+        return End(unit, names[0])
+
+    def _inlet_of(self, stop: Any) -> tuple[End, bool]:
+        """The first free inlet, or else the last one; and whether the unit can grow another."""
+        unit, names = self._ports_of(stop, "inlets")
+        ends = [End(unit, name) for name in names]
+        end = next((end for end in ends if end not in self.wiring.into), ends[-1])
+        return end, end.side.is_manifold and stop is not end.port
+
+    def _ports_of(self, stop: Any, role: str) -> tuple[Member, list[str]]:
+        holder = stop.unit.outline.block if isinstance(stop, Side) else stop
+        if getattr(stop, "ctype", None) is not Block and hasattr(stop, "iter_vars"):
+            holder = stop.parent_block()
+        unit = self.wiring.units.get(getattr(holder, "local_name", ""))
+        if unit is None or unit.outline.block is not holder:
+            label = f"a {type(stop).__name__}" if isinstance(stop, Block) else repr(stop)
+            raise InputError(f"connect was given {label}, which is not in this flowsheet. Set it first: fs.name = ...")
+        outline = unit.outline
+        if stop is holder and "" not in outline.sides and outline.sides:
+            choices = listed((f"{outline.name}.{side}" for side in outline.sides), "or")
+            raise InputError(f"{outline.name} has several sides. Connect one of them: {choices}.")
+        if isinstance(stop, Side) or stop is holder:
+            side = stop if isinstance(stop, Side) else outline.sides.get("")
+            if names := getattr(side, role, []):
+                return unit, names
+            raise InputError(f"{outline.name} has no {role[:-1]}. Put units in a chain in the direction of flow.")
+        if stop.local_name not in getattr(outline, role):
+            raise InputError(
+                f"{outline.name}.{stop.local_name} is not an {role[:-1]}. Connect in the direction of flow."
+            )
+        return unit, [stop.local_name]
+
+
+def _check_si(package: Any, user: str) -> None:
+    base = package.get_metadata().default_units
+    for unit in map(unit_text, (base.TIME, base.LENGTH, base.MASS, base.AMOUNT, base.TEMPERATURE)):
+        if read_unit(unit)[0] != 1:
+            raise InputError(
+                f"The property package of {user} counts in {unit}. Give it SI base units: s, m, kg, mol, K."
+            )

@@ -1,0 +1,154 @@
+"""A coordinate along which a unit's state varies, stated once, at one typical point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core.base.block import ScalarBlock
+from pyomo.core.base.units_container import PintUnitExtractionVisitor
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
+from pyomo.environ import Block, Constraint, Param
+
+from tearless.model.entries import Entry
+from tearless.model.stream import ENERGY_KEY, Stream, Vessel
+
+
+class Integral(UnaryFunctionExpression):
+    """The integral of an expression along an axis. Only Tearless can mesh it, so other solvers refuse it."""
+
+    __slots__ = ()
+
+    def __init__(self, args: tuple[Any], *_: Any) -> None:
+        super().__init__(args, "integral", _unknown)
+
+
+def _unknown(_: float) -> float:
+    return math.nan
+
+
+PintUnitExtractionVisitor.node_type_method_map[Integral] = PintUnitExtractionVisitor._get_unit_for_single_child
+
+
+@dataclass(eq=False)
+class Storage:
+    """What a balance accumulates. ``carried`` stands in for it while a solve relaxes towards a steady state."""
+
+    carried: Any
+    vessel: Vessel | None = None
+    key: str = ""
+
+
+@dataclass(eq=False)
+class Balance:
+    """d flux / dx = source, with the flux known where it enters: at x = 0, or at x = 1 if ``backward``.
+
+    A backward flux runs against x, so for it the equation reads -d flux / dx = source.
+    """
+
+    words: str
+    flux: Any
+    source: Any
+    enter: Any
+    backward: bool
+    floor: Any
+    nonnegative: bool
+    storage: Storage | None
+
+
+@dataclass(eq=False)
+class Closure:
+    """``outer`` = a reading of ``inner`` along the axis: its start, end, integral, peak, or the peak's position."""
+
+    words: str
+    reading: str
+    outer: Any
+    inner: Any
+    # For a peak: the variable in ``outer``, and the length of the axis.
+    variable: Any = None
+    span: Any = 0
+
+
+def balance_words(name: str, key: Any) -> str:
+    words = name.replace("_", " ")
+    return words if key in (None, ENERGY_KEY) else f"{words} of {str(key).strip()}"
+
+
+class Axis(ScalarBlock):
+    """A block whose variables are functions of ``position``, from 0 to 1, and whose constraints hold at every point.
+
+    The solver meshes it, so the Pyomo model never grows and never needs rebuilding. An axis may hold another one, as
+    a bed holds pellets. The constraints in ``integral_form`` restate the balances for Pyomo's own tools.
+    """
+
+    def __init__(self, *, is_time: bool = False) -> None:
+        super().__init__()
+        self.is_time = is_time
+        self.balances: list[Balance] = []
+        self.closures: list[Closure] = []
+        # Pairs of a stream on the axis and the stream that it becomes at the end.
+        self.exits: list[tuple[Stream, Stream]] = []
+        self.columns: Callable[[], dict[str, Entry]] = dict
+        self.position = Param(mutable=True, initialize=0.5)
+        self.integral_form = Block()
+
+    def add_balance(
+        self,
+        name: str,
+        *,
+        flux: Mapping[Any, Any],
+        source: Mapping[Any, Any],
+        enter: Mapping[Any, Any],
+        leave: Mapping[Any, Any] | None = None,
+        backward: bool = False,
+        vessel: Vessel | None = None,
+        carried: Mapping[Any, Any] | None = None,
+        floors: Mapping[Any, Any] | None = None,
+        nonnegative: Container[Any] = (),
+    ) -> None:
+        """Balances d flux / dx = source, one for each key of ``flux``. A key missing from ``source`` has none.
+
+        ``enter`` and ``leave`` belong to the block outside: the first sets the flux, the second is set by it.
+        ``vessel`` is what stores the balanced quantity, and ``floors`` are sizes below which errors do not matter.
+        """
+        if vessel:
+            carried = carried or vessel.stream.material | vessel.stream.energy
+            floors = floors or vessel.stream.floors
+        inside, outside = {}, {}
+        for key, expression in flux.items():
+            words, gain = balance_words(name, key), source.get(key, 0)
+            storage = Storage(carried[key], vessel, key) if carried and key in carried else None
+            floor = (floors or {}).get(key, 0)
+            self.balances.append(
+                Balance(words, expression, gain, enter[key], backward, floor, key in nonnegative, storage)
+            )
+            total = enter[key] + Integral((gain,)) if key in source else enter[key]
+            inside[key] = expression == total
+            if leave is not None:
+                self.closures.append(Closure(words, "start" if backward else "end", leave[key], expression))
+                outside[key] = leave[key] == total
+        self._restate(name, inside)
+        self._restate(f"{name}_exit", outside)
+
+    def add_reading(self, name: str, reading: str, outer: Mapping[Any, Any], inner: Mapping[Any, Any]) -> None:
+        """Equate quantities outside with the ``"integral"``, ``"start"`` or ``"end"`` of quantities on the axis."""
+        self.closures += [Closure(balance_words(name, key), reading, outer[key], inner[key]) for key in outer]
+        self._restate(name, {key: outer[key] == Integral((inner[key],)) for key in outer})
+
+    def add_peak(self, name: str, inner: Any, height: Any, place: Any, span: Any) -> None:
+        """Make the variables ``height`` and ``place`` the maximum of ``inner`` and where it is, from 0 to ``span``."""
+        words = name.replace("_", " ")
+        self.closures.append(Closure(words, "peak", height, inner, height, span))
+        self.closures.append(Closure(f"place of the {words}", "peak position", place / span, inner, place, span))
+        self._restate(
+            name, {"height": height == Integral((inner,)), "place": place / span == Integral((self.position,))}
+        )
+
+    def _restate(self, name: str, relations: dict[Any, Any]) -> None:
+        if relations:
+            keys = [str(key) for key in relations]
+            self.integral_form.add_component(
+                name, Constraint(keys, rule=dict(zip(keys, relations.values(), strict=True)))
+            )

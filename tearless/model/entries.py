@@ -1,0 +1,189 @@
+"""The quantities that paths name: each can be read, and each can be made a specification."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from pyomo.core.base.expression import ScalarExpression
+from pyomo.core.base.units_container import UnitsError
+from pyomo.environ import Block, Constraint, Expr_if, Var, value
+
+from tearless.errors import InputError
+from tearless.model.dimensions import si, unit_text
+from tearless.quantities import Kind, read_unit, to_si
+
+
+@dataclass(eq=False)
+class Entry:
+    """A variable, an expression or a ratio of expressions, with its kind.
+
+    A ratio is undefined where its denominator is no larger than ``floor``. A specification on anything but a
+    variable is an equation between it and a fixed ``target``, so every specification has one variable to change.
+    """
+
+    owner: Any
+    kind: Kind
+    numerator: Any
+    denominator: Any = None
+    floor: Any = None
+    missing: str | None = None
+    # Clearing the denominator makes a specification linear, but is satisfied by 0 = 0 if both parts can vanish.
+    clears: bool = True
+    # The specifications that give way when this one is added, as one fraction of a set that sums to 1 must.
+    displaces: Callable[[], Iterable[Entry]] = tuple
+    target: Any = field(default=None, init=False)
+    equation: Any = field(default=None, init=False)
+
+    @property
+    def unit(self) -> str:
+        return self.kind.unit
+
+    @property
+    def is_variable(self) -> bool:
+        return self.denominator is None and getattr(self.numerator, "is_variable_type", bool)()
+
+    @property
+    def expression(self) -> Any:
+        if self.denominator is None:
+            return self.numerator
+        floor = 0 if self.floor is None else self.floor
+        return self.numerator / Expr_if(abs(self.denominator) > floor, self.denominator, math.nan * self.denominator)
+
+    @property
+    def is_specified(self) -> bool:
+        return bool(self.numerator.fixed if self.is_variable else self.equation is not None and self.equation.active)
+
+    @property
+    def handle(self) -> Any:
+        """The fixed variable that holds the specified value."""
+        return self.numerator if self.is_variable else self.target
+
+    def read(self, given: Any, path: str) -> float:
+        """A user's value for this entry, checked, in the entry's unit."""
+        factor, offset, _ = read_unit(self.unit)
+        return (to_si(given, self.kind, path) - offset) / factor
+
+    def specify(self, number: float) -> None:
+        for other in [] if self.is_specified else list(self.displaces()):
+            other.release()
+        if not self.is_variable:
+            if self.equation is None:
+                self._add_equation()
+            self.equation.activate()
+        self.handle.fix(number, skip_validation=True)
+
+    def release(self) -> None:
+        if self.is_variable:
+            self.numerator.unfix()
+        elif self.equation is not None:
+            self.equation.deactivate()
+
+    def _add_equation(self) -> None:
+        if self.owner.component("specified") is None:
+            self.owner.add_component("specified", Block())
+        block = self.owner.component("specified")
+        number = len(block.component_map(Var)) + 1
+        self.target = Var(units=si(self.unit))
+        block.add_component(f"target_{number}", self.target)
+        if self.denominator is None:
+            relation = self.numerator == self.target
+        elif self.clears:
+            relation = self.numerator == self.target * self.denominator
+        else:
+            relation = self.numerator / self.denominator == self.target
+        self.equation = Constraint(expr=relation)
+        block.add_component(f"equation_{number}", self.equation)
+
+    def evaluate(self, known: dict[int, float] | None = None) -> float:
+        """The present value, NaN where undefined. ``known`` remembers the parts that entries share."""
+        known = {} if known is None else known
+        if self.missing:
+            return math.nan
+        if self.denominator is None:
+            return _value(self.numerator, known)
+        denominator = _value(self.denominator, known)
+        if not denominator or (self.floor is not None and abs(denominator) <= _value(self.floor, known)):
+            return math.nan
+        return _value(self.numerator, known) / denominator
+
+
+def close_fractions(entries: list[Entry]) -> None:
+    """Make fractions that sum to 1 give way: specifying the last unknown one frees the largest of the others."""
+
+    def largest_other(entry: Entry) -> list[Entry]:
+        others = [other for other in entries if other is not entry]
+        is_full = others and all(other.is_specified for other in others)
+        return [max(others, key=lambda other: other.handle.value)] if is_full else []
+
+    for entry in entries:
+        entry.displaces = partial(largest_other, entry)
+
+
+def _value(expression: Any, known: dict[int, float]) -> float:
+    if id(expression) not in known:
+        try:
+            number = expression() if callable(expression) else expression
+            known[id(expression)] = math.nan if number is None else float(number)
+        except (ValueError, ArithmeticError, TypeError):
+            known[id(expression)] = math.nan
+    return known[id(expression)]
+
+
+def evaluate(expression: Any) -> float:
+    """The present value of a Pyomo expression, NaN where it has none."""
+    return _value(expression, {})
+
+
+class Output(ScalarExpression):
+    """A derived quantity as users meet it in Pyomo: an expression that can be fixed like a variable, in SI."""
+
+    def __init__(self, entry: Entry, path: str) -> None:
+        super().__init__(expr=entry.expression, name=path)
+        self._entry = entry
+        self.construct()
+
+    @property
+    def fixed(self) -> bool:
+        return self._entry.is_specified
+
+    @property
+    def value(self) -> float:
+        return self._entry.evaluate()
+
+    def fix(self, number: Any = None) -> None:
+        given = self.value if number is None else number
+        bare = isinstance(given, int | float)
+        self._entry.specify(self._entry.read(f"{given} {self._entry.unit}" if bare else given, self.name))
+
+    def unfix(self) -> None:
+        self._entry.release()
+
+
+def as_pyomo(entry: Entry, path: str) -> Any:
+    if entry.missing:
+        raise InputError(f"{path} is not available: {entry.missing}")
+    return entry.numerator if entry.is_variable else Output(entry, path)
+
+
+def component_entries(owner: Any, component: Any, *, skip_time: bool = False) -> Iterator[tuple[str, Entry]]:
+    """Entries for a Var or Expression that nobody declared a kind for. Each keeps the units that it has."""
+    for index, data in component.items():
+        parts = [] if index is None else list(index) if isinstance(index, tuple) else [index]
+        if skip_time and parts[:1] == [0]:
+            del parts[0]
+        try:
+            unit = unit_text(data) if data.is_variable_type() or data.expr is not None else ""
+            read_unit(unit)
+        except (UnitsError, InputError):
+            unit = ""
+        kind = Kind("value", unit)
+        if data.is_variable_type() and read_unit(unit)[:2] == (1, 0):
+            low, high = data.bounds
+            kind = Kind(
+                "value", unit, -math.inf if low is None else value(low), math.inf if high is None else value(high)
+            )
+        yield f"[{','.join(map(str, parts))}]" if parts else "", Entry(owner, kind, data)

@@ -1,0 +1,131 @@
+"""What the engine asks of anything in a flowsheet, be it a Tearless unit or a stock IDAES one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from tearless.checks import Check
+from tearless.model.axis import Storage
+from tearless.model.entries import Entry
+from tearless.model.stream import Stream
+
+
+@dataclass(eq=False)
+class Side:
+    """One path of material through a unit, by the names of its ports. A manifold grows an inlet for each connection."""
+
+    unit: Any
+    name: str
+    inlets: list[str] = field(default_factory=list)
+    outlets: list[str] = field(default_factory=list)
+    interior: list[Stream] = field(default_factory=list)
+    is_manifold: bool = False
+
+    @property
+    def inlet(self) -> Any:
+        return self.unit.outline.ports[self.inlets[0]]
+
+    @property
+    def outlet(self) -> Any:
+        return self.unit.outline.ports[self.outlets[0]]
+
+
+@dataclass(eq=False)
+class Fallback:
+    """An equation that settles ``variable`` if nothing else does. The result states ``note`` when it was used."""
+
+    variable: Any
+    equation: Any
+    note: str
+    is_declined: bool = False
+
+
+@dataclass(eq=False)
+class Outline:
+    """What a unit has declared. Settings are the variables that rating the unit takes as given."""
+
+    block: Any
+    name: str = ""
+    sides: dict[str, Side] = field(default_factory=dict)
+    ports: dict[str, Any] = field(default_factory=dict)
+    streams: dict[str, Stream] = field(default_factory=dict)
+    entries: dict[str, Entry] = field(default_factory=dict)
+    defaults: list[tuple[Any, float]] = field(default_factory=list)
+    settings: list[Any] = field(default_factory=list)
+    # Settings that every rate of change along the unit's axis is proportional to.
+    sizes: list[Any] = field(default_factory=list)
+    # Variables that may stay unknown if nothing depends on them, such as a liquid's pressure.
+    optional: list[Any] = field(default_factory=list)
+    fallbacks: list[Fallback] = field(default_factory=list)
+    storage: list[tuple[Any, Storage]] = field(default_factory=list)
+    # A mutable parameter that multiplies every reaction rate, for easing the reactions in.
+    activity: Any = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def inlets(self) -> list[str]:
+        return [name for side in self.sides.values() for name in side.inlets]
+
+    @property
+    def outlets(self) -> list[str]:
+        return [name for side in self.sides.values() for name in side.outlets]
+
+    def all_entries(self) -> dict[str, Entry]:
+        """The unit's own entries and those of its ports, by their paths below the unit."""
+        found = dict(self.entries)
+        for port, stream in self.streams.items():
+            found |= {f"{port}.{name}": entry for name, entry in stream.entries.items()}
+        return found
+
+
+class Member:
+    """The hooks, with answers that suit a unit in which nothing reacts."""
+
+    outline: Outline
+
+    def note_recycles(self, recycled: set[str]) -> None:
+        """Learn which inlets bring material back from downstream."""
+
+    def guess(self) -> None:
+        """Give the unknowns rough values. The inlets already hold theirs."""
+        streams = self.outline.streams
+        for side in self.outline.sides.values():
+            if inlets := [streams[name] for name in side.inlets if name in streams]:
+                outlets = [streams[name] for name in side.outlets if name in streams]
+                for stream in outlets:
+                    if stream.package is inlets[0].package:
+                        stream.seed(inlets, 1 / len(outlets))
+                for stream in side.interior:
+                    stream.seed(inlets)
+
+    def formed(self, species: str) -> Any:
+        """The molar flow of a species that reaction makes, for the audit."""
+        return 0
+
+    def heat_added(self) -> Any:
+        """The enthalpy flow that the unit's streams gain in all, for the audit."""
+        return 0
+
+    def consumes(self, species: str) -> bool:
+        return False
+
+    def passes(self, species: str, outlet: str) -> bool:
+        """False if the specifications let none of a species through an outlet."""
+        return True
+
+    def audit(self) -> Iterator[Check]:
+        """Checks of the solution, beyond the closure of the balances."""
+        return iter(())
+
+    def remarks(self) -> Iterator[str]:
+        """Sentences about the solution, for the report."""
+        return iter(())
+
+    def explain_failure(self, reached: float | None) -> str | None:
+        """Why the unit has no solution for the inlets that it holds, if it can tell.
+
+        ``reached`` is the share of its axis that an integration covered, and the axis holds the values there.
+        """
+        return None

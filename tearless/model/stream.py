@@ -1,0 +1,183 @@
+"""One view of an IDAES state block, whether its property package is ours or a stock one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pyomo.network.port import ScalarPort
+
+from tearless import quantities as kinds
+from tearless.chemistry.fluids import Fluid
+from tearless.chemistry.package import VOLUME_KEY, FluidPackageData
+from tearless.model.dimensions import KELVIN, si
+from tearless.model.entries import Entry, as_pyomo, evaluate
+
+# The key of the energy balance beside the species.
+ENERGY_KEY = "energy "
+_TYPICAL_MOLAR_HEAT_CAPACITY = 50 * si("J/mol/K")
+
+
+class Stream:
+    """The state of a fluid at one place. Every attribute is a Pyomo expression in SI, or a dict of them by species."""
+
+    def __init__(self, block: Any, owner: Any) -> None:
+        self.block, self.owner, self.package = block, owner, block.params
+        self.fluid: Fluid | None = self.package.config.fluid if isinstance(self.package, FluidPackageData) else None
+        self.temperature, self.pressure = block.temperature, block.pressure
+        if self.fluid:
+            self.molar_flow = dict(block.molar_flow.items())
+            self.flow = block.flow
+        else:
+            pairs = list(block.phase_component_set)
+            self.molar_flow = {
+                j: sum(block.get_material_flow_terms(p, j) for p, other in pairs if other == j)
+                for j in block.component_list
+            }
+            # Asking a stock block for a property that it has not built would add equations.
+            self.flow = block.flow_vol if block.is_property_constructed("flow_vol") else None
+        self.species = list(self.molar_flow)
+
+    @property
+    def has_energy(self) -> bool:
+        return self.fluid is None or self.fluid.has_energy
+
+    @cached_property
+    def members(self) -> list[Any]:
+        """The variables that settle the state."""
+        return [data for variable in self.block.define_state_vars().values() for data in variable.values()]
+
+    @cached_property
+    def total_flow(self) -> Any:
+        return sum(self.molar_flow.values())
+
+    @cached_property
+    def concentration(self) -> dict[str, Any]:
+        return {j: flow / self.flow for j, flow in self.molar_flow.items()}
+
+    @cached_property
+    def enthalpy_flow(self) -> Any:
+        return sum(self.block.get_enthalpy_flow_terms(phase) for phase in self.block.phase_list)
+
+    @cached_property
+    def heat_capacity_flow(self) -> Any:
+        """Σ flow × cp. For a stock package, which need not have a cp, a typical value."""
+        return self.block.thermal_sum("at", "W*s/K") if self.fluid else self.total_flow * _TYPICAL_MOLAR_HEAT_CAPACITY
+
+    @cached_property
+    def mass_flows(self) -> dict[str, Any] | None:
+        if not (self.fluid and self.fluid.molar_mass):
+            return None
+        return {j: self.molar_flow[j] * (mass * si("kg/mol")) for j, mass in self.fluid.molar_mass.items()}
+
+    @cached_property
+    def mass_flow(self) -> Any:
+        if self.fluid and self.fluid.density:
+            return self.flow * (self.fluid.density * si("kg/m^3"))
+        return sum(self.mass_flows.values()) if self.mass_flows else None
+
+    @cached_property
+    def material(self) -> dict[str, Any]:
+        """What a material balance conserves: the species, and the volume of a liquid that has no molar volumes."""
+        return self.molar_flow | ({VOLUME_KEY: self.flow} if self.fluid and self.fluid.carries_volume else {})
+
+    @cached_property
+    def energy(self) -> dict[str, Any]:
+        """What an energy balance conserves: the enthalpy, or nothing for a fluid without a heat capacity."""
+        return {ENERGY_KEY: self.enthalpy_flow} if self.has_energy else {}
+
+    @cached_property
+    def floors(self) -> dict[str, Any]:
+        """For each conserved flow, the size below which its relative error no longer matters."""
+        floors = dict.fromkeys(self.species, 1e-8 * self.total_flow)
+        return floors | ({ENERGY_KEY: self.heat_capacity_flow * self.temperature} if self.has_energy else {})
+
+    def mean_heat_capacity_flow(self, other: Stream) -> Any:
+        """The enthalpy change between two states of one flow, per kelvin."""
+        if self.fluid and all(cp.is_constant for cp in self.fluid.heat_capacities.values()):
+            return self.heat_capacity_flow
+        # Blending in the local value keeps the quotient smooth where the two temperatures meet.
+        rise, blend = other.temperature - self.temperature, 1e-8 * KELVIN**2
+        gain = other.enthalpy_flow - self.enthalpy_flow
+        return (gain * rise + blend * self.heat_capacity_flow) / (rise**2 + blend)
+
+    def seed(self, sources: Sequence[Stream], share: float = 1.0) -> None:
+        """Give the unknowns the values of a share of the sources, roughly mixed."""
+        main = max(sources, key=lambda source: evaluate(source.total_flow))
+        for position, member in enumerate(self.members):
+            if member.fixed:
+                continue
+            if "flow" in member.parent_component().local_name:
+                number = share * sum(source.members[position].value for source in sources)
+            else:
+                number = main.members[position].value
+            member.set_value(number, skip_validation=True)
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        def entry(kind: kinds.Kind, *ratio: Any, **options: Any) -> Entry:
+            return Entry(self.owner, kind, *ratio, **options)
+
+        found = {
+            "temperature": entry(kinds.TEMPERATURE, self.temperature),
+            "pressure": entry(kinds.PRESSURE, self.pressure),
+        }
+        if self.flow is not None:
+            found["flow"] = entry(kinds.FLOW, self.flow)
+        found["molar_flow"] = entry(kinds.MOLAR_FLOW, self.total_flow)
+        found |= {f"molar_flow[{j}]": entry(kinds.MOLAR_FLOW, flow) for j, flow in self.molar_flow.items()}
+        for j, flow in self.molar_flow.items():
+            if self.flow is not None:
+                found[f"concentration[{j}]"] = entry(kinds.CONCENTRATION, flow, self.flow)
+            found[f"mole_fraction[{j}]"] = entry(kinds.FRACTION, flow, self.total_flow)
+            if self.fluid and self.fluid.is_gas:
+                found[f"partial_pressure[{j}]"] = entry(kinds.PARTIAL_PRESSURE, flow * self.pressure, self.total_flow)
+        if self.mass_flow is not None:
+            found["mass_flow"] = entry(kinds.MASS_FLOW, self.mass_flow)
+        for j, flow in (self.mass_flows or {}).items():
+            found[f"mass_flow[{j}]"] = entry(kinds.MASS_FLOW, flow)
+            found[f"mass_fraction[{j}]"] = entry(kinds.FRACTION, flow, self.mass_flow)
+        return found
+
+
+@dataclass(eq=False)
+class Vessel:
+    """Space filled with a stream's fluid. In a transient it holds volume / flow times what the stream carries.
+
+    ``volume`` is None, and ``missing`` says what to give, where the unit does not know it.
+    """
+
+    name: str
+    stream: Stream
+    volume: Any
+    missing: str = ""
+
+
+def attribute_from(entries: dict[str, Entry], name: str, prefix: str) -> Any:
+    """The Pyomo form of the entry ``name``, or a dict of them if it has an index. None if there is no such entry."""
+    indexed = {path[len(name) + 1 : -1]: path for path in entries if path.startswith(f"{name}[")}
+    if indexed:
+        return {
+            tuple(index.split(",")) if "," in index else index: as_pyomo(entries[path], f"{prefix}.{path}")
+            for index, path in indexed.items()
+        }
+    return as_pyomo(entries[name], f"{prefix}.{name}") if name in entries else None
+
+
+class StreamPort(ScalarPort):
+    """A port whose derived quantities, such as ``concentration``, are attributes like its members."""
+
+    def __init__(self, stream: Stream) -> None:
+        super().__init__(initialize=stream.block.define_state_vars())
+        self.stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in ("vars", "stream"):
+            raise AttributeError(name)
+        if name in self.vars:
+            return self.vars[name]
+        if (found := attribute_from(self.stream.entries, name, self.name)) is None:
+            raise AttributeError(f"The port {self.name} has no {name!r}.")
+        return found

@@ -1,0 +1,228 @@
+"""The base class of every unit, ours and users' own."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from idaes.core import UnitModelBlockData
+from pyomo.common.config import ConfigBlock
+from pyomo.environ import Block, Constraint, Var
+
+from tearless.errors import InputError
+from tearless.model.axis import Storage
+from tearless.model.dimensions import si
+from tearless.model.entries import Entry, component_entries
+from tearless.model.member import Fallback, Member, Outline, Side
+from tearless.model.stream import Stream, StreamPort, Vessel, attribute_from
+from tearless.naming import unknown_path
+from tearless.quantities import Kind, dimension, read_unit, si_unit
+from tearless.wording import suggestion
+
+
+def configure_scalar_block(block: Any, **config: Any) -> None:
+    """Give a block what IDAES's class decorator would, so that it can be one ordinary class."""
+    block._block_data_config_initialize = ConfigBlock(implicit=True)
+    block._block_data_config_default = config
+    block._idx_map = None
+
+
+def _check_parent(unit: Unit) -> None:
+    if not hasattr(unit.parent_block(), "package_for"):
+        raise InputError(
+            f"{unit.name} must be set directly on a Flowsheet, as in fs.name = {type(unit).__name__}(...)."
+        )
+
+
+class Unit(Member, UnitModelBlockData, Block):
+    """An IDAES unit model that states its equations once, in ``build``.
+
+    A subclass adds ports and variables with the methods here, and equations as ordinary Pyomo constraints. Each
+    keyword that the constructor does not take itself is a specification of the variable or output of that name.
+    """
+
+    def __init__(self, *, fluid: Any = None, **specifications: Any) -> None:
+        UnitModelBlockData.__init__(self, component=self)
+        configure_scalar_block(self)
+        Block.__init__(self, rule=_check_parent)
+        self.outline = Outline(self)
+        # In a dict, because Pyomo would adopt a stock property package that was set as an attribute.
+        self._given = {"fluid": fluid, "specifications": specifications}
+
+    def build(self) -> None:
+        """State the unit's ports, variables and equations."""
+
+    def attach(self) -> None:
+        """Build the unit and apply its keywords, once a flowsheet holds it."""
+        self.outline.name = self.local_name
+        UnitModelBlockData.build(self)
+        self.build()
+        declared = {id(entry.numerator) for entry in self.outline.entries.values()}
+        for variable in self.component_objects(Var, descend_into=False):
+            for index, entry in () if variable.is_reference() else component_entries(self, variable):
+                if id(entry.numerator) not in declared:
+                    self.outline.entries[variable.local_name + index] = entry
+        self.specify(**self._given["specifications"])
+
+    def specify(self, **specifications: Any) -> None:
+        """Fix each named variable or output. A dict gives values by index, and None leaves it unknown.
+
+        An underscore stands for a path's dot, as in ``outlet_temperature``.
+        """
+        prefix = self.outline.name
+        for keyword, given in specifications.items():
+            entries = self.outline.entries
+            stems = _stems(entries)
+            if keyword.rstrip("_") not in stems:
+                entries = self.outline.all_entries()
+                stems = _stems(entries)
+            name = stems.get(keyword.rstrip("_"), "")
+            if not name and given is not None:
+                options = [p for p in inspect.signature(type(self)).parameters if p != "specifications"]
+                raise InputError(
+                    f"{prefix}: this {type(self).__name__} has no keyword {keyword!r}. "
+                    f"{suggestion(keyword, [*stems, *options])}"
+                )
+            if not isinstance(given, Mapping):
+                values = {name: given}
+            else:
+                values = {f"{name}[{','.join(k) if isinstance(k, tuple) else k}]": v for k, v in given.items()}
+            for path, value in values.items():
+                if value is None:
+                    continue
+                if path not in entries:
+                    raise unknown_path(f"{prefix}.{path}", (f"{prefix}.{known}" for known in entries))
+                if entries[path].missing:
+                    raise InputError(f"{prefix}.{path} cannot be specified: {entries[path].missing}")
+                entries[path].specify(entries[path].read(value, f"{prefix}.{path}"))
+
+    def side(self, name: str = "") -> Side:
+        return self.outline.sides.setdefault(name, Side(self, name))
+
+    def add_stream(self, block: Any, name: str, *, side: str = "", fluid: Any = None, is_inlet: bool = False) -> Stream:
+        """A state block on ``block``, which is the unit or one of its axes."""
+        package = self.parent_block().package_for(self._given["fluid"] if fluid is None else fluid, self.outline.name)
+        states = package.build_state_block(self.flowsheet().time, defined_state=is_inlet)
+        block.add_component(name, states)
+        stream = Stream(states[0], self)
+        if stream.fluid is None:
+            stream.energy  # noqa: B018 - a stock block builds its enthalpy on demand, and must do so before a solve
+        if block is not self:
+            self.side(side).interior.append(stream)
+        return stream
+
+    def add_inlet(self, name: str = "inlet", *, side: str = "", fluid: Any = None) -> Stream:
+        self.side(side).inlets.append(name)
+        return self._add_port(name, self.add_stream(self, f"{name}_state", fluid=fluid, is_inlet=True))
+
+    def add_outlet(self, name: str = "outlet", *, side: str = "", fluid: Any = None) -> Stream:
+        self.side(side).outlets.append(name)
+        return self._add_port(name, self.add_stream(self, f"{name}_state", fluid=fluid))
+
+    def _add_port(self, name: str, stream: Stream) -> Stream:
+        if stream.fluid:
+            self.add_component(name, StreamPort(stream))
+        else:
+            self.add_port(name, stream.block.parent_component())
+        self.outline.ports[name], self.outline.streams[name] = self.component(name), stream
+        return stream
+
+    def grow_inlet(self, side: Side) -> str:
+        """Add one more inlet to a manifold side, and return its name."""
+        raise NotImplementedError
+
+    def add_variable(
+        self, name: str, kind: Kind | str, *, guess: float = 0.0, index: Any = None, block: Any = None
+    ) -> Any:
+        """A variable that the equations settle. ``kind`` may be a unit, such as ``"W"``; ``guess`` is in SI.
+
+        On the unit itself, which is the default ``block``, it is also a keyword and a path.
+        """
+        if isinstance(kind, str):
+            kind = Kind(name.replace("_", " "), kind if read_unit(kind)[:2] == (1, 0) else si_unit(dimension(kind)))
+        variable = Var(*([] if index is None else [list(index)]), initialize=guess, units=si(kind.unit))
+        (self if block is None else block).add_component(name.replace(".", "_"), variable)
+        for key, data in variable.items():
+            self.outline.defaults.append((data, guess))
+            if kind.above_low:
+                data.setlb(kind.low + 1e-30)
+            if block is None:
+                self.outline.entries[name if key is None else f"{name}[{key}]"] = Entry(self, kind, data)
+        return variable
+
+    def add_setting(
+        self, name: str, kind: Kind | str, *, guess: float, index: Any = None, is_size: bool = False
+    ) -> Any:
+        """A variable that rating the unit takes as given, such as a volume. It is solved for if left unspecified."""
+        variable = self.add_variable(name, kind, guess=guess, index=index)
+        for data in variable.values():
+            if isinstance(kind, Kind):
+                data.setlb(kind.low if math.isfinite(kind.low) else None)
+                data.setub(kind.high if math.isfinite(kind.high) else None)
+            self.outline.settings.append(data)
+            if is_size:
+                self.outline.sizes.append(data)
+        return variable
+
+    def add_output(self, name: str, kind: Kind | str, numerator: Any, denominator: Any = None, **options: Any) -> None:
+        """A derived quantity, or a ratio of two. Like a variable it is a keyword and a path, and can be specified."""
+        if isinstance(kind, str):
+            kind = Kind(name.replace("_", " "), si_unit(dimension(kind)))
+        self.outline.entries[name] = Entry(self, kind, numerator, denominator, **options)
+
+    def add_balance(
+        self,
+        name: str,
+        *,
+        inflow: Mapping[str, Any],
+        outflow: Mapping[str, Any],
+        source: Mapping[str, Any] | None = None,
+        vessel: Vessel | None = None,
+        relaxes: bool = False,
+    ) -> None:
+        """Constraints inflow + source = outflow, one for each key. A ``vessel`` accumulates the difference.
+
+        A balance that ``relaxes`` has no holdup in a transient, but the search for a steady state lets it settle.
+        """
+        gains = {key: inflow[key] + source[key] if source and key in source else inflow[key] for key in outflow}
+        balance = Constraint(list(outflow), rule={key: gains[key] - outflow[key] == 0 for key in outflow})
+        self.add_component(name, balance)
+        if vessel or relaxes:
+            self.outline.storage += [(balance[key], Storage(outflow[key], vessel, key)) for key in outflow]
+
+    def add_fallback(self, name: str, variable: Any, relation: Any, note: str) -> None:
+        """An equation that is used, and reported, only if nothing else settles ``variable``."""
+        equation = Constraint(expr=relation)
+        self.add_component(name, equation)
+        equation.deactivate()
+        self.outline.fallbacks.append(Fallback(variable, equation, f"{self.outline.name}: {note}"))
+
+    def require_energy(self, stream: Stream, purpose: str) -> None:
+        if not stream.has_energy:
+            raise InputError(
+                f"{self.outline.name} needs an energy balance {purpose}, but {stream.fluid!r} has no heat capacity. "
+                "Give the fluid a heat_capacity=."
+            )
+
+    def __getattr__(self, name: str) -> Any:
+        outline = None if name.startswith("_") else self.__dict__.get("outline")
+        if outline is not None and name in outline.sides:
+            return outline.sides[name]
+        if (
+            outline is not None
+            and (found := attribute_from(outline.entries, name.rstrip("_"), outline.name)) is not None
+        ):
+            return found
+        return super().__getattr__(name)
+
+
+def _stems(entries: dict[str, Entry]) -> dict[str, str]:
+    return {stem.replace(".", "_"): stem for stem in (path.partition("[")[0] for path in entries)}
+
+
+def propose(variable: Any, number: float) -> None:
+    """Give an unknown a starting value. A fixed variable, or a value that is not finite, changes nothing."""
+    if not variable.fixed and math.isfinite(number):
+        variable.set_value(number, skip_validation=True)

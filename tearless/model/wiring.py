@@ -1,0 +1,189 @@
+"""Arcs between units, and what follows from them: feeds, products, recycles and the order of flow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+from pyomo.environ import Block, Constraint
+
+from tearless.errors import InputError
+from tearless.model.member import Member, Side
+
+
+@dataclass(frozen=True)
+class End:
+    """A port of a unit."""
+
+    unit: Member
+    name: str
+
+    @property
+    def path(self) -> str:
+        return f"{self.unit.outline.name}.{self.name}"
+
+    @property
+    def port(self) -> Any:
+        return self.unit.outline.ports[self.name]
+
+    @property
+    def stream(self) -> Any:
+        return self.unit.outline.streams.get(self.name)
+
+    @property
+    def side(self) -> Side:
+        return next(side for side in self.unit.outline.sides.values() if self.name in side.inlets + side.outlets)
+
+    @property
+    def members(self) -> list[Any]:
+        return [data for name in sorted(self.port.vars) for data in self.port.vars[name].values()]
+
+    @property
+    def member_names(self) -> list[str]:
+        """The members' names, without the time index that stock ports have."""
+        return [
+            " ".join([name, *(str(part) for part in (index if isinstance(index, tuple) else [index]) if part)])
+            for name in sorted(self.port.vars)
+            for index in self.port.vars[name]
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    source: End
+    destination: End
+    arc: Any
+    name: str | None = None
+
+
+def check_same_fluid(source: End, destination: End) -> None:
+    packages = [end.stream.package if end.stream else None for end in (source, destination)]
+    is_ours = any(end.stream and end.stream.fluid for end in (source, destination))
+    if source.member_names == destination.member_names and (packages[0] is packages[1] or not is_ours):
+        return
+    first, second = (
+        repr(end.stream.fluid) if end.stream and end.stream.fluid else "a stock property package"
+        for end in (source, destination)
+    )
+    side = destination.side.name
+    keyword = {"": "fluid=", "coolant": "fluid= in its Coolant or Jacket"}.get(side, f"{side}_fluid=")
+    raise InputError(
+        f"{source.path} carries {first}, but {destination.path} was built for another fluid, {second}. "
+        f"Give {destination.unit.outline.name} the same fluid object with {keyword}."
+    )
+
+
+def expand(link: Link) -> None:
+    """Write an arc's equations as Pyomo's ``network.expand_arcs`` would, which needs equal indices at both ends."""
+    arc, names = link.arc, link.source.member_names
+    block = Block()
+    arc.parent_block().add_component(f"{arc.local_name}_expanded", block)
+    pairs = zip(names, link.source.members, link.destination.members, strict=True)
+    block.equality = Constraint(
+        names,
+        rule={name: arriving == leaving for name, leaving, arriving in pairs},
+        doc=f"stream from {link.source.path} to {link.destination.path}",
+    )
+    arc._expanded_block = block
+    arc.deactivate()
+
+
+class Wiring:
+    """The units and links of one flowsheet."""
+
+    def __init__(self) -> None:
+        self.units: dict[str, Member] = {}
+        self.into: dict[End, Link] = {}
+        self.out_of: dict[End, Link] = {}
+
+    @property
+    def links(self) -> list[Link]:
+        return list(self.into.values())
+
+    def add(self, link: Link) -> None:
+        self.into[link.destination] = self.out_of[link.source] = link
+
+    def remove(self, link: Link) -> None:
+        del self.into[link.destination], self.out_of[link.source]
+
+    def inlets(self) -> Iterator[End]:
+        return (End(unit, name) for unit in self.units.values() for name in unit.outline.inlets)
+
+    def outlets(self) -> Iterator[End]:
+        return (End(unit, name) for unit in self.units.values() for name in unit.outline.outlets)
+
+    def open_inlets(self) -> list[End]:
+        return [end for end in self.inlets() if end not in self.into]
+
+    def feeds(self) -> list[End]:
+        """Where material enters: the outlets of sources, and inlets that are specified directly."""
+        return [end for end in self.outlets() if not end.side.inlets] + self.open_inlets()
+
+    def products(self) -> list[End]:
+        sinks = [end for end in self.inlets() if not end.side.outlets]
+        return [end for end in self.outlets() if end not in self.out_of] + sinks
+
+    def side_graph(self) -> nx.MultiDiGraph:
+        graph = nx.MultiDiGraph()
+        graph.add_nodes_from(side for unit in self.units.values() for side in unit.outline.sides.values())
+        graph.add_edges_from((link.source.side, link.destination.side, link, {}) for link in self.links)
+        return graph
+
+    def side_order(self) -> list[Side]:
+        """The sides that the feeds reach, each after those that feed it, but for recycles."""
+        graph = nx.DiGraph(self.side_graph())
+        graph.add_edges_from(("feeds", end.side) for end in reversed(self.feeds()))
+        return list(nx.dfs_postorder_nodes(graph, "feeds"))[-2::-1] if "feeds" in graph else []
+
+    def recycles(self) -> list[Link]:
+        """The links that carry material back upstream."""
+        place = {side: number for number, side in enumerate(self.side_order())}
+        return [link for link in self.links if place.get(link.source.side, -1) >= place.get(link.destination.side, 0)]
+
+    def groups(self) -> list[list[Member]]:
+        """The units in order of flow, gathered into loops of material or heat. A unit outside loops stands alone."""
+        place: dict[Member, int] = {}
+        for number, side in enumerate(self.side_order()):
+            place.setdefault(side.unit, number)
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.units.values())
+        graph.add_edges_from((link.source.unit, link.destination.unit) for link in self.links)
+        loops = nx.condensation(graph)
+        members = {loop: sorted(loops.nodes[loop]["members"], key=lambda unit: place.get(unit, -1)) for loop in loops}
+        order = nx.lexicographical_topological_sort(loops, key=lambda loop: place.get(members[loop][0], -1))
+        return [members[loop] for loop in order]
+
+    def layout(self) -> dict[str, Any]:
+        """The units and streams as plain data. A feed that is specified at an inlet has no source; a product no destination."""
+        recycles = set(self.recycles())
+        units = [unit for group in self.groups() for unit in group]
+        streams = []
+        for unit in units:
+            ends = [(None, end) for name in unit.outline.inlets if (end := End(unit, name)) not in self.into]
+            outlets = [End(unit, name) for name in unit.outline.outlets]
+            for source, destination in ends + [
+                (end, getattr(self.out_of.get(end), "destination", None)) for end in outlets
+            ]:
+                link = self.into.get(destination)
+                streams.append(
+                    {
+                        "name": (link and link.name) or (source or destination).path,
+                        "source": source and source.path,
+                        "destination": destination and destination.path,
+                        "is_recycle": link in recycles,
+                    }
+                )
+        described = [
+            {
+                "name": unit.outline.name,
+                "kind": type(unit.outline.block).__name__.removeprefix("_Scalar"),
+                "sides": {
+                    name: {"inlets": list(s.inlets), "outlets": list(s.outlets)}
+                    for name, s in unit.outline.sides.items()
+                },
+            }
+            for unit in units
+        ]
+        return {"units": described, "streams": streams}

@@ -1,0 +1,130 @@
+"""The answer to a solve: an immutable snapshot that needs neither the flowsheet nor IDAES."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from tearless.checks import Checks
+from tearless.errors import InputError
+from tearless.naming import spelling_in, unknown_path
+from tearless.quantities import as_pint
+from tearless.tables import Table
+from tearless.wording import suggestion
+
+_STREAM_COLUMNS = ("temperature", "pressure", "flow", "molar_flow[", "concentration[", "mole_fraction[")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """``result[path]`` is a Pint quantity, NaN where undefined, such as the conversion of a species not fed.
+
+    ``specified`` lists the paths that were given, ``checks`` is the audit, ``assumptions`` says what was inferred,
+    and ``remarks`` what is worth knowing about the solution.
+    """
+
+    name: str
+    values: Mapping[str, tuple[float, str]]
+    missing: Mapping[str, str]
+    specified: tuple[str, ...]
+    layout: Mapping[str, Any]
+    profiles: Mapping[str, Mapping[str, tuple[Any, str]]]
+    checks: Checks
+    assumptions: tuple[str, ...]
+    remarks: tuple[str, ...]
+    statistics: Mapping[str, Any]
+    state: Mapping[str, Any]
+    # What a study adds, as plain data: an optimum's constraints, a state's eigenvalues.
+    extras: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in "values", "missing", "layout", "profiles", "statistics", "state", "extras":
+            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
+        for name in "specified", "assumptions", "remarks":
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: dict(part) if isinstance(part, Mapping) else part for name, part in vars(self).items()}
+
+    def __setstate__(self, parts: dict[str, Any]) -> None:
+        vars(self).update(parts)
+        self.__post_init__()
+
+    def __getitem__(self, path: str) -> Any:
+        if (known := spelling_in(path, self.values)) is not None:
+            return as_pint(*self.values[known])
+        if (known := spelling_in(path, self.missing)) is not None:
+            raise InputError(f"{path} is not available: {self.missing[known]}")
+        raise unknown_path(path, self.values)
+
+    def __contains__(self, path: object) -> bool:
+        return isinstance(path, str) and spelling_in(path, self.values) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        """The paths."""
+        return iter(self.values)
+
+    @property
+    def streams(self) -> Table:
+        """One row for each stream, named by the port that it leaves unless it was given a name."""
+        streams = self.layout["streams"]
+        columns: dict[str, tuple[Any, str | None]] = {
+            "from": ([stream["source"] or "" for stream in streams], None),
+            "to": ([stream["destination"] or "" for stream in streams], None),
+        }
+        row_of = {stream["source"] or stream["destination"]: row for row, stream in enumerate(streams)}
+        found: dict[str, tuple[Any, str]] = {}
+        for path, (number, unit) in self.values.items():
+            *port, name = path.split(".", 2)
+            if (
+                (row := row_of.get(".".join(port))) is not None
+                and name.startswith(_STREAM_COLUMNS)
+                and number == number
+            ):
+                found.setdefault(name, (np.full(len(streams), math.nan), unit))[0][row] = number
+        order = sorted(found, key=lambda name: [name.startswith(start) for start in _STREAM_COLUMNS].index(True))
+        return Table.of(columns | {name: found[name] for name in order}, [stream["name"] for stream in streams])
+
+    @property
+    def stable(self) -> bool | None:
+        """Whether small upsets die away. None if that was not worked out."""
+        stable: bool | None = self.extras.get("stability", {}).get("stable")
+        return stable
+
+    @property
+    def eigenvalues(self) -> Any:
+        """The rates at which small upsets grow, least stable first. None if they were not worked out."""
+        pairs = self.extras.get("stability", {}).get("eigenvalues")
+        return None if pairs is None else as_pint(np.array([complex(*pair) for pair in pairs]), "1/s")
+
+    @property
+    def objective(self) -> Any:
+        """The objective's value at an optimum."""
+        return as_pint(*self._optimum["objective"])
+
+    @property
+    def active_constraints(self) -> dict[str, Any]:
+        """The bounds and constraints that hold an optimum back, each with its shadow price: d objective / d limit."""
+        return {words: as_pint(*price) for words, price in self._optimum["shadow_prices"].items()}
+
+    @property
+    def _optimum(self) -> Any:
+        if "optimum" not in self.extras:
+            raise InputError("This result is not an optimum, so it has no objective or constraints. Use optimize.")
+        return self.extras["optimum"]
+
+    def profile(self, unit: str) -> Table:
+        """The state along a unit, from inlet to outlet."""
+        if unit not in self.profiles:
+            raise InputError(f"{unit!r} has no profile. {suggestion(unit, self.profiles)}")
+        return Table.of({name: (np.array(values), symbol) for name, (values, symbol) in self.profiles[unit].items()})
+
+    def __repr__(self) -> str:
+        from tearless.report.text import result_text
+
+        return result_text(self)

@@ -1,0 +1,39 @@
+"""Small pieces of error messages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from tearless.errors import InputError
+
+
+def listed(names: Iterable[str], joint: str = "and", most: int = 12) -> str:
+    items = list(names)
+    if len(items) > most:
+        return f"{', '.join(items[:most])} and {len(items) - most} more"
+    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def suggestion(name: Any, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else the known names."""
+    names = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    if nearest := get_close_matches(str(name).casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from {listed(names, 'or')}." if names else "There is none to choose from."
+
+
+def one_of(value: Any, choices: Sequence[str], what: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{what} = {value!r} is not known. Choose from {listed(map(repr, choices), 'or')}.")
+    return value
+
+
+def known_species(name: Any, species: Sequence[str], what: str) -> str:
+    if name not in species:
+        raise InputError(
+            f"{what} names the species {name!r}, which the fluid does not have. {suggestion(name, species)}"
+        )
+    return str(name)
