@@ -1,0 +1,1 @@
+"""A flowsheet's equations, compiled once and meshed as often as needed."""

@@ -1,0 +1,191 @@
+"""One block's equations, compiled: a unit's own, or those at a typical point of one of its axes."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.relational_expr import EqualityExpression
+from pyomo.environ import Block, Constraint
+
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.mesh import Mesh
+from tearless.model.axis import Axis, Balance, Closure, Storage, balance_words
+from tearless.model.member import Member
+
+
+@dataclass(eq=False)
+class Row:
+    """One equation of a level: a Pyomo constraint, a balance along the level's axis, or a child axis's closure."""
+
+    level: Level
+    origin: Any
+    storage: Storage | None = None
+
+    @property
+    def words(self) -> str:
+        if isinstance(self.origin, Balance | Closure):
+            return self.origin.words
+        component, index = self.origin.parent_component(), self.origin.index()
+        parts = [str(part) for part in (index if isinstance(index, tuple) else [index]) if part]
+        if component.doc:
+            return f"{component.doc} ({', '.join(parts)})" if parts else str(component.doc)
+        return balance_words(component.local_name, (parts[0] if len(parts) == 1 else ", ".join(parts)) or None)
+
+    @property
+    def is_specification(self) -> bool:
+        return hasattr(self.origin, "parent_block") and self.origin.parent_block().local_name == "specified"
+
+
+def constraints_in(block: Any, skipped: Container[int] = ()) -> tuple[list[Any], list[Axis]]:
+    """A block's active constraints and its axes, without looking inside the axes or the blocks of ``skipped`` ids."""
+    constraints = list(block.component_data_objects(Constraint, active=True, descend_into=False))
+    axes = []
+    for child in block.component_data_objects(Block, active=True, descend_into=False):
+        if isinstance(child, Axis):
+            axes.append(child)
+        elif id(child) not in skipped and not (isinstance(block, Axis) and child is block.integral_form):
+            inner, inner_axes = constraints_in(child, skipped)
+            constraints += inner
+            axes += inner_axes
+    return constraints, axes
+
+
+def residual_of(constraint: Any) -> Any:
+    relation = constraint.expr
+    if isinstance(relation, EqualityExpression):
+        return relation.arg(0) - relation.arg(1)
+    return constraint.body - constraint.upper
+
+
+class Level:
+    """A compiled block, and for an axis also its present mesh and values.
+
+    The kernel's first outputs match ``rows``: equations, the balances' sources, the outer sides of the children's
+    closures. The slices name the rest. ``values`` has one dimension for each axis from the outermost to this one, and
+    a last one for ``variables``, of which the first is the position. It is replaced, never changed in place.
+    """
+
+    def __init__(
+        self, block: Any, name: str, unit: Member | None, parent: Level | None = None, skipped: Container[int] = ()
+    ) -> None:
+        self.block, self.name, self.unit, self.parent, self._skipped = block, name, unit, parent, skipped
+        self.axes: list[Level] = [*parent.axes, self] if parent else []
+        constraints, axes = constraints_in(block, skipped)
+        self._signature = [(constraint, constraint.expr) for constraint in constraints]
+        self.inequalities = [constraint for constraint in constraints if not constraint.equality]
+        equations = [constraint for constraint in constraints if constraint.equality]
+        storage = {}
+        if unit and not parent:
+            equations += [fallback.equation for fallback in unit.outline.fallbacks if not fallback.equation.active]
+            storage = {id(constraint): stored for constraint, stored in unit.outline.storage}
+        self.balances: list[Balance] = block.balances if parent else []
+        self.closures: list[Closure] = block.closures if parent else []
+        self.children = [Level(axis, f"{name}.{axis.local_name}", unit, self) for axis in axes]
+        self.rows: list[Row] = [Row(self, constraint, storage.get(id(constraint))) for constraint in equations]
+
+        outputs: list[tuple[Any, str]] = [(residual_of(c), f"The constraint {c.name}") for c in equations]
+
+        def add(expressions: list[Any]) -> slice:
+            outputs.extend((expression, f"A balance of {name}") for expression in expressions)
+            return slice(len(outputs) - len(expressions), len(outputs))
+
+        self.equation_slots = slice(0, len(equations))
+        self.source_slots = add([balance.source for balance in self.balances])
+        self.rows += [Row(self, balance, balance.storage) for balance in self.balances]
+        self.outer_slots = {child: add([closure.outer for closure in child.closures]) for child in self.children}
+        self.rows += [Row(self, closure) for child in self.children for closure in child.closures]
+        self.enter_slots = {child: add([balance.enter for balance in child.balances]) for child in self.children}
+        self.span_slots = {child: add([closure.span for closure in child.closures]) for child in self.children}
+        self.flux_slots = add([balance.flux for balance in self.balances])
+        self.floor_slots = add([balance.floor for balance in self.balances])
+        self.inner_slots = add([closure.inner for closure in self.closures])
+        self.kernel = Kernel(outputs)
+        self.backward = np.array([balance.backward for balance in self.balances], dtype=bool)
+        self.nonnegative = np.array([balance.nonnegative for balance in self.balances], dtype=bool)
+
+        self.variables: list[Any] = []
+        self._fixed: list[Any] = []
+        if parent:
+            own = {id(x): x for level in self.family() for x in level.kernel.leaves if axis_of(x) is block}
+            variables = [leaf for leaf in own.values() if leaf.is_variable_type()]
+            self.variables = [block.position, *(variable for variable in variables if not variable.fixed)]
+            self._fixed = [variable for variable in variables if variable.fixed]
+        self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
+        self.mesh = Mesh()
+        self.values: Array = np.empty(0)
+        # For each peak closure, by its number: the element and place of the peak, and the curvature there.
+        self.anchors: dict[int, tuple[int, float, float]] = {}
+
+    def family(self) -> Iterator[Level]:
+        """This level and all inside it, outer ones first."""
+        yield self
+        for child in self.children:
+            yield from child.family()
+
+    @property
+    def is_stale(self) -> bool:
+        constraints, axes = constraints_in(self.block, self._skipped)
+        return (
+            len(constraints) != len(self._signature)
+            or len(axes) != len(self.children)
+            or any(
+                c is not known or c.expr is not expr
+                for c, (known, expr) in zip(constraints, self._signature, strict=True)
+            )
+            or self.kernel.is_stale
+            or any(variable.fixed for variable in self.variables[1:])
+            or not all(variable.fixed for variable in self._fixed)
+            or any(child.is_stale for child in self.children)
+        )
+
+    @property
+    def points(self) -> int:
+        return int(np.prod([axis.mesh.size for axis in self.axes], dtype=int))
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether this axis can be integrated from its start, as an initial value problem."""
+        return not self.children and not self.backward.any()
+
+    @cached_property
+    def carried_kernel(self) -> Kernel:
+        """For each row, what it accumulates in pseudo-time."""
+        return Kernel((row.storage.carried if row.storage else 0, self.name) for row in self.rows)
+
+    def flatten(self) -> None:
+        """One element, with the values of the Pyomo variables at every point."""
+        for level in self.family():
+            if level.parent:
+                level.mesh, level.anchors = Mesh(), {}
+                typical = [
+                    0.0,
+                    *(1.0 if variable.value is None else variable.value for variable in level.variables[1:]),
+                ]
+                level.values = np.tile(typical, [axis.mesh.size for axis in level.axes] + [1])
+                level.values[..., 0] = level.mesh.positions
+
+    def remesh(self, mesh: Mesh) -> None:
+        """Move this axis, and those inside it, to another mesh by interpolation."""
+        sampler = self.mesh.sampler(*self.mesh.locate(mesh.positions))
+        for level in self.family():
+            level.values = resample(level.values, sampler, len(self.axes) - 1)
+        self.mesh, self.anchors = mesh, {}
+        self.values[..., 0] = mesh.positions
+
+
+def resample(values: Array, sampler: Any, dimension: int) -> Array:
+    moved = np.moveaxis(values, dimension, 0)
+    sampled = (sampler @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:])
+    return np.ascontiguousarray(np.moveaxis(sampled, 0, dimension))
+
+
+def axis_of(leaf: Any) -> Axis | None:
+    """The innermost axis that holds a variable."""
+    block = leaf.parent_block()
+    while block is not None and not isinstance(block, Axis):
+        block = block.parent_block()
+    return block

@@ -1,0 +1,259 @@
+"""A whole flowsheet, compiled, with the present values of everything that lies outside its axes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.units_container import UnitsError
+from pyomo.environ import Var
+
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.level import Level, axis_of
+from tearless.errors import InputError, SolveError
+from tearless.model.dimensions import unit_text, units_in
+from tearless.quantities import read_unit
+
+
+class OutOfTime(SolveError):
+    """The time limit of a solve has passed."""
+
+
+@dataclass
+class Effort:
+    """The time that a solve may take, and a count of the work done in it."""
+
+    deadline: float = math.inf
+    verbose: bool = False
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def spend(self, work: str, amount: int = 1) -> None:
+        self.counts[work] += amount
+        if time.monotonic() > self.deadline:
+            raise OutOfTime("The time limit has passed.")
+
+    def say(self, text: str) -> None:
+        if self.verbose:
+            print(text, flush=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Which leaves are unknown and which rows hold, outside the axes, by their sorted numbers in the model.
+
+    Inside the axes all variables are unknown and all rows hold, but for those in ``dropped``. Without ``interior``
+    the axes are left as they are.
+    """
+
+    free: Array
+    rows: Array
+    interior: bool = True
+    dropped: frozenset[Any] = frozenset()
+
+    @classmethod
+    def of(cls, free: Iterable[int], rows: Iterable[int], **options: Any) -> Selection:
+        return cls(np.array(sorted(set(free)), dtype=int), np.array(sorted(set(rows)), dtype=int), **options)
+
+
+@dataclass(eq=False)
+class Binding:
+    """Where a kernel's inputs come from: the model's leaves, or the variables of the axes round it."""
+
+    slots: Array
+    leaves: Array
+    on_axes: list[tuple[Level, Array, Array]]
+
+
+@dataclass(eq=False)
+class Snapshot:
+    leaves: Array
+    values: Array
+    axes: list[tuple[Level, Any, Array, Any]]
+
+
+class Model:
+    """``parts`` are the units' levels and, last, the flowsheet's own: arcs and users' constraints.
+
+    ``leaves`` are the variables and mutable parameters outside the axes, and ``rows`` the equations there.
+    """
+
+    def __init__(self, flowsheet: Any, parts: list[Level]) -> None:
+        self.flowsheet, self.parts = flowsheet, parts
+        self.part_of = {part.unit: part for part in parts}
+        self.effort = Effort()
+        # What studies work out for this model and want to keep until it is compiled anew.
+        self.cache: dict[Any, Any] = {}
+        self.leaves: list[Any] = []
+        self.index: dict[int, int] = {}
+        self.values, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)
+        self.fixed, self.families = np.empty(0, dtype=bool), np.empty(0, dtype=int)
+        self._family_numbers: dict[Any, int] = {}
+        self._bindings: dict[Kernel, Binding] = {}
+        self.rows = [row for part in parts for row in part.rows]
+        starts = np.cumsum([0, *(len(part.rows) for part in parts)])
+        self.rows_of = {
+            part: np.arange(start, end) for part, start, end in zip(parts, starts, starts[1:], strict=False)
+        }
+        self.owned: dict[Level, Array] = {}
+        for part in parts[:-1]:
+            outside = (v for v in part.block.component_data_objects(Var) if v.fixed or axis_of(v) is None)
+            self.owned[part] = self.register(outside, part)
+        for part in parts:
+            part.flatten()
+            for level in part.family():
+                self.bind(level.kernel, level)
+        self.leaves_of = {
+            part: np.unique(
+                np.concatenate([self.owned.get(part, []), *(self.bind(x.kernel, x).leaves for x in part.family())])
+            ).astype(int)
+            for part in parts
+        }
+
+    @property
+    def axes(self) -> list[Level]:
+        return [level for part in self.parts for level in part.family() if level.parent]
+
+    def register(self, leaves: Iterable[Any], part: Level | None = None) -> Array:
+        """The numbers of some leaves, which are added if they are new."""
+        numbers, first = [], len(self.leaves)
+        for leaf in leaves:
+            if id(leaf) not in self.index:
+                self.index[id(leaf)] = len(self.leaves)
+                self.leaves.append(leaf)
+            numbers.append(self.index[id(leaf)])
+        if added := self.leaves[first:]:
+            self.families = np.append(self.families, [self.family_of(leaf, part) for leaf in added])
+            for name in "values", "lower", "upper", "fixed":
+                known = getattr(self, name)
+                setattr(self, name, np.append(known, np.ones(len(added), dtype=known.dtype)))
+            self.read(range(first, len(self.leaves)))
+            self.__dict__.pop("names", None)
+        return np.array(numbers, dtype=int)
+
+    def family_of(self, leaf: Any, part: Level | None) -> int:
+        """A number shared by the variables of one unit that have the same unit of measure, and so a common scale."""
+        units = leaf.parent_component().get_units()
+        key = (
+            (part, units._get_pint_unit())
+            if part and units is not None and leaf.is_variable_type()
+            else id(leaf.parent_component())
+        )
+        return self._family_numbers.setdefault(key, len(self._family_numbers))
+
+    def bind(self, kernel: Kernel, level: Level) -> Binding:
+        if kernel not in self._bindings:
+            on_axes, outside = [], dict(enumerate(kernel.leaves))
+            for axis in level.axes:
+                slots = [slot for slot, leaf in outside.items() if id(leaf) in axis.column_of]
+                columns = [axis.column_of[id(outside.pop(slot))] for slot in slots]
+                on_axes.append((axis, np.array(slots, dtype=int), np.array(columns, dtype=int)))
+            for leaf in outside.values():
+                if (
+                    id(leaf) not in self.index
+                    and leaf.is_variable_type()
+                    and not leaf.fixed
+                    and axis_of(leaf) is not None
+                ):
+                    raise InputError(
+                        f"{leaf.name} varies along its unit, so an equation outside that axis cannot use it. "
+                        "Use a port's value or the peak temperature."
+                    )
+            self._bindings[kernel] = Binding(
+                np.array(list(outside), dtype=int), self.register(outside.values()), on_axes
+            )
+        return self._bindings[kernel]
+
+    def read(self, numbers: Iterable[int] | None = None) -> None:
+        """Take values, bounds and what is fixed from Pyomo."""
+        for number in range(len(self.leaves)) if numbers is None else numbers:
+            leaf = self.leaves[number]
+            is_variable = leaf.is_variable_type()
+            self.fixed[number] = is_fixed = not is_variable or leaf.fixed
+            low, high = leaf.bounds if is_variable else (None, None)
+            self.lower[number] = low = -math.inf if low is None else low
+            self.upper[number] = high = math.inf if high is None else high
+            present = leaf.value if is_variable else leaf(exception=False)
+            if present is None or not math.isfinite(present):
+                if is_fixed:
+                    raise InputError(f"{leaf.name} is fixed at {present}. Give it a finite value.")
+                present = min(max(1.0, low), high)
+            self.values[number] = present
+
+    def write(self, numbers: Iterable[int] | None = None) -> None:
+        """Give Pyomo's unknowns their present values. What is fixed stays as it is."""
+        for number in range(len(self.leaves)) if numbers is None else numbers:
+            if not self.fixed[number]:
+                self.leaves[number].set_value(float(self.values[number]), skip_validation=True)
+
+    def snapshot(self, parts: list[Level] | None = None) -> Snapshot:
+        leaves = self.leaves_in(parts)
+        axes = [level for part in parts or self.parts for level in part.family() if level.parent]
+        return Snapshot(leaves, self.values[leaves], [(axis, axis.mesh, axis.values, axis.anchors) for axis in axes])
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.values[snapshot.leaves] = snapshot.values
+        for axis, mesh, values, anchors in snapshot.axes:
+            axis.mesh, axis.values, axis.anchors = mesh, values, anchors
+
+    def leaves_in(self, parts: list[Level] | None) -> Array:
+        if parts is None:
+            return np.arange(len(self.leaves))
+        return (
+            self.leaves_of[parts[0]]
+            if len(parts) == 1
+            else np.unique(np.concatenate([self.leaves_of[p] for p in parts]))
+        )
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [self.name_of(leaf) for leaf in self.leaves]
+
+    def name_of(self, leaf: Any) -> str:
+        try:
+            return str(leaf.getname(fully_qualified=True, relative_to=self.flowsheet))
+        except RuntimeError:
+            return str(leaf.name)
+
+
+def compiled(flowsheet: Any) -> Model:
+    """The flowsheet's model, holding Pyomo's present values. Only what has changed since last time is compiled."""
+    flowsheet.refresh()
+    known: Model | None = flowsheet._compiled
+    kept = known.part_of if known else {}
+    parts = []
+    for name, unit in flowsheet.wiring.units.items():
+        part = kept.get(unit)
+        parts.append(part if part and not part.is_stale else Level(unit.outline.block, name, unit))
+    own = kept.get(None)
+    if not (known and own and parts == known.parts[:-1] and not own.is_stale):
+        own = Level(flowsheet, "flowsheet", None, skipped={id(part.block) for part in parts})
+        for constraint in [row.origin for row in own.rows] + own.inequalities:
+            if (
+                constraint.parent_block().local_name != "specified"
+                and not constraint.parent_block().local_name.endswith("_expanded")
+            ):
+                check_si_units(constraint.expr, f"The constraint {constraint.name}")
+        known = flowsheet._compiled = Model(flowsheet, [*parts, own])
+    else:
+        known.read()
+    known.effort = Effort()
+    return known
+
+
+def check_si_units(expression: Any, what: str) -> None:
+    """Pyomo counts every unit as 1, so ``volume == 10 * units.L`` would silently mean 10 m³."""
+    foreign = [text for text in map(unit_text, units_in(expression)) if abs(read_unit(text)[0] - 1) > 1e-12]
+    if foreign:
+        try:
+            unit_text(expression)
+        except UnitsError:
+            raise InputError(
+                f"{what} mixes {foreign[0]} with SI units, and Pyomo does not convert. "
+                f'Write such constants as tearless.quantity("10 {foreign[0]}").'
+            ) from None

@@ -1,0 +1,238 @@
+"""Some or all of a model's equations on their present meshes, as one function of one vector."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tearless.equations.assembly import Assembly, Term
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.level import Level, Row
+from tearless.equations.mesh import AT_END, AT_START, POINTS, TRANSPORT, basis, flux_errors
+from tearless.equations.model import Model, Selection
+
+
+class _Triplets:
+    def __init__(self) -> None:
+        self._parts: list[tuple[Array, ...]] = []
+
+    def add(self, rows: Any, columns: Any, weights: Any) -> None:
+        self._parts.append(tuple(part.ravel() for part in np.broadcast_arrays(rows, columns, weights)))
+
+    def matrix(self, shape: tuple[int, int]) -> Any:
+        rows, columns, weights = map(np.concatenate, zip(*self._parts, strict=True))
+        return sparse.csr_array((weights.astype(float), (rows, columns)), shape=shape)
+
+
+class System:
+    """The vector z holds the leaves, then each axis's values. Rows outside the axes come first too.
+
+    A balance's residual is what accumulates: inflow + source - outflow.
+    """
+
+    def __init__(self, model: Model, parts: list[Level] | None = None) -> None:
+        self.model, self.parts, self._is_whole = model, parts or model.parts, parts is None
+        self.leaves = model.leaves_in(parts)
+        self.axes = [level for part in self.parts for level in part.family() if level.parent]
+        self.levels = [*self.parts, *self.axes]
+        self.outer_rows = np.concatenate([model.rows_of[part] for part in self.parts])
+        self._built_on = [(axis.mesh, axis.anchors) for axis in self.axes]
+        self.points = {level: level.points for level in self.levels}
+        self.first_value, self.width = _offsets(
+            self.axes, lambda x: self.points[x] * len(x.variables), len(self.leaves)
+        )
+        self.first_row, self.height = _offsets(self.levels, lambda x: self.points[x] * len(x.rows))
+        self.first_output, outputs = _offsets(self.levels, lambda x: self.points[x] * x.kernel.size)
+        triplets, offset = _Triplets(), np.zeros(self.height)
+        for level in self.levels:
+            rows = self.rows_at(level)
+            triplets.add(rows, self._outputs_at(level)[:, : rows.shape[1]], self._row_weights(level))
+        for axis in self.axes:
+            self._add_transport(axis, triplets)
+            self._add_closures(axis, triplets, offset)
+        terms = [self.term(level.kernel, level) for level in self.levels]
+        self.residual = Assembly(
+            terms, triplets.matrix((self.height, outputs)), self.width, offset if offset.any() else None
+        )
+
+    @property
+    def is_current(self) -> bool:
+        if self._is_whole and len(self.leaves) != len(self.model.leaves):
+            return False
+        return all(
+            axis.mesh is mesh and axis.anchors is anchors
+            for axis, (mesh, anchors) in zip(self.axes, self._built_on, strict=True)
+        )
+
+    def pull(self) -> Array:
+        """The model's present values as a vector z."""
+        return np.concatenate([self.model.values[self.leaves], *(axis.values.ravel() for axis in self.axes)])
+
+    def push(self, z: Array) -> None:
+        self.model.values[self.leaves] = z[: len(self.leaves)]
+        for axis in self.axes:
+            start = self.first_value[axis]
+            axis.values = z[start : start + axis.values.size].reshape(axis.values.shape).copy()
+
+    def place_of(self, leaves: Any) -> Array:
+        """The places in z of leaves, given by their numbers in the model."""
+        return np.searchsorted(self.leaves, leaves)
+
+    def places_at(self, axis: Level) -> Array:
+        """The places in z of an axis's values, by point and variable."""
+        return _grid(self.first_value[axis], self.points[axis], len(axis.variables))
+
+    def rows_at(self, level: Level) -> Array:
+        return _grid(self.first_row[level], self.points[level], len(level.rows))
+
+    def _outputs_at(self, level: Level) -> Array:
+        return _grid(self.first_output[level], self.points[level], level.kernel.size)
+
+    def columns(self, selection: Selection) -> Array:
+        inside = [self.places_at(axis)[:, 1:].ravel() for axis in self.axes if selection.interior]
+        return np.concatenate([self.place_of(selection.free), *inside])
+
+    def rows(self, selection: Selection) -> Array:
+        inside = [
+            self.rows_at(axis)[:, [row not in selection.dropped for row in axis.rows]].ravel()
+            for axis in self.axes
+            if selection.interior
+        ]
+        return np.concatenate([np.searchsorted(self.outer_rows, selection.rows), *inside])
+
+    def row(self, number: int) -> Row:
+        level = next(x for x in reversed(self.levels) if x.rows and self.first_row[x] <= number)
+        return level.rows[(number - self.first_row[level]) % len(level.rows)]
+
+    def leaf(self, place: int) -> Any:
+        """The Pyomo variable behind an entry of z."""
+        if place < len(self.leaves):
+            return self.model.leaves[self.leaves[place]]
+        axis = next(axis for axis in reversed(self.axes) if self.first_value[axis] <= place)
+        return axis.variables[(place - self.first_value[axis]) % len(axis.variables)]
+
+    def term(self, kernel: Kernel, level: Level) -> Term:
+        """A kernel at each of a level's points. Bind a kernel that may bring new leaves before making the system."""
+        binding, points = self.model.bind(kernel, level), self.points[level]
+        index = np.empty((points, len(kernel.leaves)), dtype=int)
+        index[:, binding.slots] = self.place_of(binding.leaves)
+        for axis, slots, columns in binding.on_axes:
+            index[:, slots] = np.repeat(self.places_at(axis)[:, columns], points // self.points[axis], axis=0)
+        return Term(kernel, index)
+
+    def reading(self, kernel: Kernel, level: Level | None = None, sampler: Any = None) -> Assembly:
+        """Extra expressions: at each point of an axis, or where ``sampler`` says, or once if outside the axes."""
+        term = self.term(kernel, level or self.parts[-1])
+        if sampler is None:
+            return Assembly([term], sparse.eye_array(term.size, format="csr"), self.width)
+        return Assembly([term], sparse.kron(sampler, sparse.eye_array(kernel.size), format="csr"), self.width)
+
+    def stored(self, kernel_of: Callable[[Level], Kernel]) -> Assembly:
+        """What the rows accumulate, given for each level a kernel with one output for each of its rows."""
+        levels = [level for level in self.levels if any(row.storage for row in level.rows)]
+        rows = np.concatenate([self.rows_at(level).ravel() for level in levels])
+        weights = np.concatenate([self._row_weights(level).ravel() for level in levels])
+        matrix = sparse.csr_array((weights, (rows, np.arange(len(rows)))), shape=(self.height, len(rows)))
+        return Assembly([self.term(kernel_of(level), level) for level in levels], matrix, self.width)
+
+    def outputs(self, level: Level) -> Array:
+        """A level's kernel outputs by point, as of the last evaluation of the residual."""
+        start = self.first_output[level]
+        return self.residual.outputs[start : start + self.points[level] * level.kernel.size].reshape(
+            self.points[level], -1
+        )
+
+    def mesh_errors(self) -> dict[Level, Array]:
+        """The relative error in each element of each axis, as of the last evaluation of the residual."""
+        errors = {}
+        for axis in self.axes:
+            assert axis.parent
+            outputs = self.outputs(axis).reshape(self.points[axis.parent], axis.mesh.count, POINTS, -1)
+            flux, floor = outputs[..., axis.flux_slots], outputs[..., axis.floor_slots]
+            if axis.backward.any():
+                flux, floor = (np.where(axis.backward, part[:, ::-1, ::-1], part) for part in (flux, floor))
+            found = flux_errors(
+                flux, self.outputs(axis.parent)[:, axis.parent.enter_slots[axis]], floor, axis.nonnegative
+            )
+            if axis.backward.any():
+                found = np.where(axis.backward, found[:, ::-1], found)
+            errors[axis] = found.max(axis=(0, 2), initial=0)
+        return errors
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """Bounds on the axes' values. Zero is left out: a polynomial may dip a hair below an empty flow."""
+        lower, upper = np.full(self.width, -np.inf), np.full(self.width, np.inf)
+        for axis in self.axes:
+            lower[self.places_at(axis)[:, 1:]] = [
+                x.lb if x.lb is not None and 0 < x.lb <= 1e-3 else -np.inf for x in axis.variables[1:]
+            ]
+        return lower, upper
+
+    @cached_property
+    def _families(self) -> tuple[Array, Array, Array]:
+        families = [self.model.families[self.leaves]]
+        for axis in self.axes:
+            part = axis.axes[0].parent
+            families.append(np.tile([self.model.family_of(x, part) for x in axis.variables], self.points[axis]))
+        order = np.argsort(everything := np.concatenate(families), kind="stable")
+        _, starts, numbers = np.unique(everything[order], return_index=True, return_inverse=True)
+        return order, starts, numbers[np.argsort(order)]
+
+    def magnitudes(self, z: Array) -> Array:
+        """For each entry of z, the largest of its family: same unit, same unit of measure."""
+        order, starts, numbers = self._families
+        largest = np.maximum.reduceat(abs(z[order]), starts) if len(z) else z
+        return np.where(largest > 0, largest, 1.0)[numbers]
+
+    def _row_weights(self, level: Level) -> Array:
+        weights = np.ones((self.points[level], len(level.rows)))
+        if level.parent:
+            weights[:, level.source_slots] = np.tile(level.mesh.weights, self.points[level.parent])[:, None]
+        return weights
+
+    def _add_transport(self, axis: Level, triplets: _Triplets) -> None:
+        assert axis.parent
+        shape = self.points[axis.parent], axis.mesh.count, POINTS, -1
+        rows = self.rows_at(axis)[:, axis.source_slots].reshape(shape)
+        flux = self._outputs_at(axis)[:, axis.flux_slots].reshape(shape)
+        enter = self._outputs_at(axis.parent)[:, axis.parent.enter_slots[axis]]
+        # Seen from the far end, a backward flux is a forward one.
+        rows, flux = (np.where(axis.backward, part[:, ::-1, ::-1], part) for part in (rows, flux))
+        triplets.add(rows[:, :, :, None], flux[:, :, None], -TRANSPORT[:, :, None])
+        triplets.add(rows[:, 1:, :, None], flux[:, :-1, None], np.outer(AT_START, AT_END)[:, :, None])
+        triplets.add(rows[:, 0], enter[:, None], AT_START[:, None])
+
+    def _add_closures(self, axis: Level, triplets: _Triplets, offset: Array) -> None:
+        assert axis.parent
+        rows = self.rows_at(axis.parent)[:, axis.parent.outer_slots[axis]]
+        inner = self._outputs_at(axis)[:, axis.inner_slots].reshape(len(rows), axis.mesh.count, POINTS, -1)
+        for number, closure in enumerate(axis.closures):
+            if closure.reading == "integral":
+                triplets.add(rows[:, number, None, None], inner[..., number], -axis.mesh.weights.reshape(-1, POINTS))
+                continue
+            element, place, curvature = axis.anchors.get(number, (axis.mesh.count - 1, 1.0, 0.0))
+            element, weights = (0, AT_START) if closure.reading == "start" else (element, AT_END)
+            if closure.reading == "peak":
+                weights = basis(place)[0]
+            elif closure.reading == "peak position":
+                # One Newton step towards zero slope from the anchor, which makes first derivatives exact.
+                width = axis.mesh.widths[element]
+                weights = basis(place, 1)[0] * (-width / curvature if curvature < 0 else 0.0)
+                offset[rows[:, number]] = -(axis.mesh.edges[element] + place * width)
+            triplets.add(rows[:, number, None], inner[:, element, :, number], -weights)
+
+
+def _grid(start: int, points: int, each: int) -> Array:
+    return np.arange(start, start + points * each).reshape(points, each)
+
+
+def _offsets(levels: list[Level], size: Callable[[Level], int], start: int = 0) -> tuple[dict[Level, int], int]:
+    offsets = {}
+    for level in levels:
+        offsets[level], start = start, start + size(level)
+    return offsets, start

@@ -1,0 +1,101 @@
+"""Checks of a converged solution against what physics requires of it. Pyomo's variables must hold the solution."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from pyomo.environ import value
+
+from tearless.checks import Check, Checks, closure_check
+from tearless.equations.system import System
+from tearless.errors import SolveError, TearlessWarning
+from tearless.model.entries import evaluate
+from tearless.model.member import Member
+from tearless.model.wiring import Wiring
+
+_REPORT = "the solver has converged on a wrong answer. Try a smaller rtol."
+
+
+def audit(system: System, rtol: float) -> Checks:
+    """All checks, of which none failed. The system's residual must have been evaluated at the solution."""
+    wiring: Wiring = system.model.flowsheet.wiring
+    checks = [check for unit in wiring.units.values() for check in unit.audit()]
+    checks += _negative_flows(wiring)
+    checks += [check for unit in wiring.units.values() for check in _closures(unit)]
+    for axis, errors in system.mesh_errors().items():
+        checks.append(
+            Check("mesh error", float(errors.max()), rtol, axis.name, "the mesh is too coarse. Try a larger rtol.")
+        )
+        flux = system.outputs(axis)[:, axis.flux_slots][:, axis.nonnegative]
+        if flux.size and abs(flux).max() > 0:
+            checks.append(
+                Check("negative flow", max(0.0, -flux.min() / abs(flux).max()), max(rtol, 1e-7), axis.name, _REPORT)
+            )
+    checks += [_inequality(constraint) for part in system.parts for constraint in part.inequalities]
+    for check in checks:
+        if not check.passed:
+            raise SolveError(f"{check.where}: {check.remedy} (The audit of {check.name} failed by {check.value:.3g}.)")
+    return Checks.worst_of(checks)
+
+
+def range_warnings(wiring: Wiring) -> list[str]:
+    """Warn of each heat capacity that was used outside the temperatures that it is valid for."""
+    found: dict[str, tuple[float, str]] = {}
+    for unit in wiring.units.values():
+        temperatures = {f"{port}.temperature": (s.temperature, s.fluid) for port, s in unit.outline.streams.items()}
+        if peak := unit.outline.entries.get("hot_spot_temperature"):
+            temperatures["hot_spot_temperature"] = peak.numerator, next(iter(unit.outline.streams.values())).fluid
+        for path, (temperature, fluid) in temperatures.items():
+            for name, cp in fluid.heat_capacities.items() if fluid else ():
+                if cp.valid and (excess := max(cp.valid[0] - (at := evaluate(temperature)), at - cp.valid[1])) > 1e-6:
+                    text = (
+                        f"The heat capacity of {name} is valid from {cp.valid[0]:.5g} to {cp.valid[1]:.5g} K, but "
+                        f"{unit.outline.name}.{path} is {at:.5g} K."
+                    )
+                    found[name] = max(found.get(name, (0, "")), (excess, text))
+    for _, text in found.values():
+        warnings.warn(text, TearlessWarning, stacklevel=6)
+    return [text for _, text in found.values()]
+
+
+def _closures(unit: Member) -> Iterator[Check]:
+    outline = unit.outline
+    if not (outline.inlets and outline.outlets and set(outline.ports) <= set(outline.streams)):
+        return
+    signed = [(outline.streams[name], 1) for name in outline.inlets] + [
+        (outline.streams[name], -1) for name in outline.outlets
+    ]
+    total = sum(abs(evaluate(stream.total_flow)) for stream, _ in signed)
+    for species in dict.fromkeys(j for stream, _ in signed for j in stream.species):
+        terms = [sign * evaluate(stream.molar_flow[species]) for stream, sign in signed if species in stream.molar_flow]
+        terms.append(evaluate(unit.formed(species)))
+        yield closure_check("species balance", f"{outline.name} ({species})", terms, 1e-6 * total)
+    if (added := evaluate(unit.heat_added())) == added and all(stream.has_energy for stream, _ in signed):
+        terms = [sign * evaluate(stream.enthalpy_flow) for stream, sign in signed]
+        # Enthalpy is zero at 298.15 K, so the misfit is also set against that of a few kelvin.
+        floor = 10 * sum(evaluate(stream.heat_capacity_flow) for stream, _ in signed)
+        yield closure_check("energy balance", outline.name, [*terms, added], floor)
+
+
+def _negative_flows(wiring: Wiring) -> Iterator[Check]:
+    streams = {end.path: end.stream for end in wiring.outlets() if end.stream}
+    flows = {(path, j): evaluate(flow) for path, stream in streams.items() for j, flow in stream.molar_flow.items()}
+    largest = max((abs(flow) for flow in flows.values() if flow == flow), default=0) or 1
+    remedy = "the specifications could only be met with a negative flow. Change them to values within reach."
+    for (path, species), flow in flows.items():
+        if flow == flow:
+            yield Check("negative flow", max(0.0, -flow / largest), 1e-7, f"{path}.molar_flow[{species}]", remedy)
+    volumes = {path: evaluate(stream.flow) for path, stream in streams.items() if stream.flow is not None}
+    for path, flow in volumes.items():
+        if flow < 0:
+            yield Check("negative flow", -flow / max(map(abs, volumes.values())), 1e-7, f"{path}.flow", remedy)
+
+
+def _inequality(constraint: Any) -> Check:
+    body = evaluate(constraint.body)
+    low, high = (body if limit is None else value(limit) for limit in (constraint.lower, constraint.upper))
+    excess = max(low - body, body - high, 0.0) / max(abs(low), abs(high), 1.0 if not (low and high) else 0.0)
+    remedy = "the solution breaks this inequality, and a solve has no freedom to avoid that. Use optimize, or change a specification."
+    return Check("inequality", excess, 1e-6, constraint.name, remedy)

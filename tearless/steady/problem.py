@@ -1,0 +1,115 @@
+"""A selection of unknowns and equations, solved in place on meshes that adapt."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tearless.equations.assembly import Jacobian
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.model import Model, Selection
+from tearless.equations.peaks import anchor_peaks
+from tearless.equations.system import System
+from tearless.steady.newton import Root, Square, newton
+
+MOST_ELEMENTS = 1500
+
+
+def system_of(model: Model, parts: list[Level] | None = None) -> System:
+    """The system of some parts, or of all, on their present meshes."""
+    key = "system", None if parts is None else tuple(parts)
+    system: System | None = model.cache.get(key)
+    if system is None or not system.is_current:
+        system = model.cache[key] = System(model, parts)
+    return system
+
+
+class Problem:
+    """The model holds the values: each method starts from them, and changes them only by converging.
+
+    ``x`` is the vector of unknowns, which lie at ``columns`` of the system's z. ``shift``, if set, is taken from the
+    residuals of the rows outside the axes.
+    """
+
+    def __init__(self, model: Model, selection: Selection, parts: list[Level] | None = None) -> None:
+        self.model, self.selection, self.parts = model, selection, parts
+        self.shift: Array | None = None
+        self.root: Root | None = None
+        self._row_numbers = set(selection.rows.tolist())
+        self._system: System | None = None
+
+    def pull(self) -> Array:
+        """Catch up with the model's meshes and values, and return the unknowns."""
+        if self._system is None or not self._system.is_current:
+            self.system = self._system = system_of(self.model, self.parts)
+            self.rows, self.columns = self.system.rows(self.selection), self.system.columns(self.selection)
+            self.derivative = Jacobian(self.system.residual, self.rows, self.columns)
+            self.lower, self.upper = (bound[self.columns] for bound in self.system.bounds)
+        free = self.selection.free
+        self.lower[: len(free)], self.upper[: len(free)] = self.model.lower[free], self.model.upper[free]
+        self.z = self.system.pull()
+        return np.clip(self.z[self.columns], self.lower, self.upper)
+
+    def push(self, x: Array) -> None:
+        self.system.push(self.at(x))
+
+    def at(self, x: Array) -> Array:
+        """The system's z, with ``x`` as its unknowns. It is overwritten by the next call."""
+        self.z[self.columns] = x
+        return self.z
+
+    def residual(self, x: Array) -> Array:
+        residual = self.system.residual(self.at(x))[self.rows]
+        if self.shift is not None:
+            residual[: len(self.shift)] -= self.shift
+        return residual
+
+    def jacobian(self, x: Array) -> Any:
+        self.model.effort.spend("Newton iterations")
+        return self.derivative.matrix(self.at(x))
+
+    def magnitudes(self, x: Array) -> Array:
+        return self.system.magnitudes(self.at(x))[self.columns]
+
+    @property
+    def square(self) -> Square:
+        return Square(self.residual, self.jacobian, self.magnitudes, self.lower, self.upper)
+
+    def newton(self, **options: Any) -> bool:
+        x = self.pull()
+        self.root = newton(self.square, x, **options)
+        if self.root:
+            self.push(self.root.x)
+        return self.root is not None
+
+    def mesh_errors(self) -> dict[Level, Array]:
+        self.residual(self.pull())
+        return self.system.mesh_errors() if self.selection.interior else {}
+
+    def adapt(self, rtol: float, *, coarsen: bool = False) -> bool:
+        """Refine the meshes that miss ``rtol``, or else move the peaks' anchors. False if nothing needed to change."""
+        failing = {axis: errors for axis, errors in self.mesh_errors().items() if not errors.max() <= rtol}
+        for axis, errors in failing.items():
+            axis.remesh(axis.mesh.adapted(np.nan_to_num(errors / rtol, nan=1e9), coarsen=coarsen))
+            self.model.effort.spend("mesh refinements")
+        return bool(failing) or anchor_peaks(self.system, self._row_numbers)
+
+    def hold_mesh(self, rtol: float, *, rounds: int = 40, coarsen: bool = False, **options: Any) -> bool:
+        """From a solution, refine and solve again until the mesh error is within ``rtol``."""
+        for done in range(rounds + 1):
+            if not self.system.axes or not self.adapt(rtol, coarsen=coarsen and not done):
+                return True
+            too_fine = any(axis.mesh.count > MOST_ELEMENTS for axis in self.system.axes)
+            if done == rounds or too_fine or not self.newton(**options):
+                break
+        return False
+
+    def solve(self, rtol: float, *, rounds: int = 40, coarsen: bool = False, **options: Any) -> bool:
+        """Newton's method with the mesh error held. A failure leaves the model as it was."""
+        before = self.model.snapshot(self.parts)
+        if self.newton(**options) and self.hold_mesh(rtol, rounds=rounds, coarsen=coarsen):
+            return True
+        self.model.restore(before)
+        return False

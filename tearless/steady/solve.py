@@ -1,0 +1,211 @@
+"""The steady solve, from the cheapest way that may work to the most patient."""
+
+from __future__ import annotations
+
+import logging
+import time
+from typing import Any
+
+import numpy as np
+
+from tearless.equations.model import Effort, Model, OutOfTime, compiled
+from tearless.errors import InputError, SolveError
+from tearless.quantities import NUMBER, TIME, Kind, shown, to_si
+from tearless.result import Result
+from tearless.steady import diagnosis
+from tearless.steady.continuation import ROUGH, homotopy, relax
+from tearless.steady.passes import Passes
+from tearless.steady.problem import Problem
+from tearless.steady.results import load_state, result_of
+from tearless.steady.square_ipopt import solve_with_ipopt
+from tearless.steady.structure import Structure, structure_of
+
+_DURATION = Kind("time", TIME.unit, 0, above_low=True)
+
+
+def read_rtol(rtol: Any) -> float:
+    number = to_si(rtol, NUMBER, "rtol")
+    if not 1e-11 <= number <= 0.1:
+        raise InputError(f"rtol = {shown(rtol)} cannot be met or means nothing. Give a value from 1e-11 to 0.1.")
+    return number
+
+
+def effort_for(time_limit: Any, verbose: bool = False) -> Effort:
+    """``time_limit`` is None, a time, or a number of seconds."""
+    verbose = verbose or logging.getLogger("tearless").level == logging.DEBUG
+    if time_limit is None:
+        return Effort(verbose=verbose)
+    seconds = to_si(f"{time_limit} s" if isinstance(time_limit, int | float) else time_limit, _DURATION, "time_limit")
+    return Effort(time.monotonic() + seconds, verbose)
+
+
+class Steady:
+    """One flowsheet's square problem, as specified when this was made.
+
+    ``specified`` holds the values to solve for, by leaf. A study may change it and solve again. ``wanted`` names the
+    peak variables that must be among the unknowns.
+    """
+
+    def __init__(
+        self, flowsheet: Any, *, rtol: float = 1e-6, time_limit: Any = None, verbose: bool = False, wanted: Any = ()
+    ) -> None:
+        self.rtol, effort = read_rtol(rtol), effort_for(time_limit, verbose)
+        self.model: Model = compiled(flowsheet)
+        self.model.effort = effort
+        self.structure: Structure = structure_of(self.model, wanted)
+        kept = self.model.cache.get("steady")
+        if kept is None or kept[0] is not self.structure:
+            kept = self.model.cache["steady"] = [self.structure, Problem(self.model, self.structure.selection), None]
+        self._kept = kept
+        self.problem: Problem = kept[1]
+        self.specified = self.model.values.copy()
+        self.method = ""
+
+    @property
+    def passes(self) -> Passes:
+        if self._kept[2] is None:
+            self._kept[2] = Passes(self.model, self.structure.selection)
+        passes: Passes = self._kept[2]
+        return passes
+
+    def solve(self, start: Result | None = None) -> None:
+        """Leave a solution in the model, or raise a SolveError that says what stood in the way."""
+        try:
+            if start is None or not self._solve_from(start):
+                self.solve_cold()
+        except OutOfTime:
+            self.respecify()
+            raise OutOfTime(
+                f"The solve passed its time limit. {diagnosis.worst_equations(self.problem)} "
+                "Allow a longer time_limit, or a larger rtol."
+            ) from None
+
+    def result(self, **statistics: Any) -> Result:
+        """The audited result of the model's present values, which Pyomo's variables take too."""
+        return result_of(self.problem, self.structure, self.rtol, {"method": self.method, **statistics})
+
+    def wanted_values(self) -> Any:
+        """The model's values, with every fixed variable as specified."""
+        wanted, count = self.model.values.copy(), len(self.specified)
+        is_specified = self.model.fixed[:count] & self._is_variable[:count]
+        wanted[:count][is_specified] = self.specified[is_specified]
+        return wanted
+
+    @property
+    def _is_variable(self) -> Any:
+        key = "is variable", len(self.model.leaves)
+        if key not in self.model.cache:
+            self.model.cache[key] = np.array([leaf.is_variable_type() for leaf in self.model.leaves], dtype=bool)
+        return self.model.cache[key]
+
+    def respecify(self) -> None:
+        self.model.values[:] = self.wanted_values()
+
+    def solve_warm(self) -> bool:
+        """From the solution that the model holds for other specifications, keeping to its branch if that goes on."""
+        before, wanted = self.model.snapshot(), self.wanted_values()
+        self.model.values[:] = wanted
+        self.method = "Newton's method from an earlier solution"
+        if self.problem.solve(self.rtol, rounds=6, coarsen=True, iterations=12, least_damping=1):
+            return True
+        self.model.restore(before)
+        self.method = "continuation from an earlier solution"
+        self.problem.pull()
+        if homotopy(self.problem, wanted, attempts=40) == 1 and self._refine():
+            return True
+        self.model.restore(before)
+        return False
+
+    def _solve_from(self, start: Result) -> bool:
+        if not isinstance(start, Result):
+            raise InputError(
+                f"start = {shown(start)} is not a result. Give one from solve, steady_states or Result.load."
+            )
+        loaded = load_state(self.model, start)
+        if len(loaded) == len(self.model.parts) - 1 and self.solve_warm():
+            return True
+        self.respecify()
+        self.passes.reset()
+        self.passes.adopt(loaded)
+        self.passes.run(self.rtol, passes=30, tolerance=1e-3, boldness=5)
+        self.method = "IPOPT from an earlier solution"
+        return self._finish()
+
+    def solve_cold(self) -> None:
+        model, passes = self.model, self.passes
+        stalls: list[diagnosis.Stall] = []
+        for stretch in (0, -2, 2, -5, 5):
+            self.respecify()
+            passes.reset(stretch)
+            passes.run(self.rtol, passes=8, tolerance=1e-3, boldness=20)
+            if stretch == 0:
+                diagnosis.refuse_accumulation(model)
+            self.method = "IPOPT from a march"
+            if self._finish():
+                return
+            if passes.has_loops:
+                model.effort.say("Going round the loops until they settle.")
+                passes.run(self.rtol, passes=60, tolerance=1e-5, boldness=1e4)
+                if self._finish():
+                    return
+            model.effort.say("Solving with the unknown settings held, then moving to the specifications.")
+            self.method = "homotopy in the specifications"
+            rated = Problem(model, passes.as_rated())
+            if not passes.failed and self._solve_rated(rated):
+                self.problem.pull()
+                self.problem.adapt(1e9)
+                wanted = self.wanted_values()
+                first = model.values.copy()
+                if homotopy(self.problem, wanted) == 1 and self._refine():
+                    return
+                stalls.append(diagnosis.stall_of(self.problem, rated.selection, first, wanted, self.rtol))
+            has_guesses = not np.isin(self.structure.selection.free, rated.selection.free).all()
+            if stalls[1:] and stalls[-1].agrees_with(stalls[-2]):
+                break
+            if not (has_guesses or any(start.plan.held for start in passes.starts.values())):
+                break
+        self.respecify()
+        raise SolveError(diagnosis.explain(self.problem, passes, stalls))
+
+    def _solve_rated(self, rated: Problem) -> bool:
+        before = self.model.snapshot()
+        for attempt in (lambda problem: True, lambda problem: homotopy(problem, attempts=60) == 1, relax):
+            rated.pull()
+            if attempt(rated) and rated.solve(ROUGH) and not diagnosis.has_negative_flow(self.model):
+                return True
+            self.model.restore(before)
+        return False
+
+    def _finish(self) -> bool:
+        """Solve everything at once from the marched values. A failure leaves them as they were."""
+        marched = self.model.snapshot()
+        for attempt in (solve_with_ipopt, Problem.newton):
+            self.respecify()
+            self.problem.pull()
+            self.problem.adapt(1e9)
+            if attempt(self.problem) and self._refine():
+                return True
+            self.model.restore(marched)
+        return False
+
+    def _refine(self) -> bool:
+        """Polish to round-off and hold the mesh error. A front that splitting elements does not catch is marched anew."""
+        problem = self.problem
+        if not problem.newton():
+            return False
+        for _ in range(4):
+            if problem.solve(self.rtol, rounds=4):
+                return not diagnosis.has_negative_flow(self.model)
+            failing = {axis.unit for axis, errors in problem.mesh_errors().items() if errors.max() > self.rtol}
+            marched = [start for unit, start in self.passes.starts.items() if unit in failing and start.is_marched]
+            if not marched:
+                break
+            before = self.model.snapshot()
+            for start in marched:
+                start.reset()
+                start.solve_cold(self.rtol, keeps_settings=True)
+            self.respecify()
+            if not problem.newton():
+                self.model.restore(before)
+                break
+        return problem.solve(self.rtol) and not diagnosis.has_negative_flow(self.model)

@@ -1,0 +1,91 @@
+"""A square problem handed to IPOPT, scaled by its starting values."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.solver.ipopt import run_ipopt
+from tearless.steady.problem import Problem
+
+# The start is near the solution and no bound should bind, so the barrier is all but switched off.
+_OPTIONS = {
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "max_iter": 100,
+    "mu_init": 1e-9,
+    "bound_push": 1e-9,
+    "bound_frac": 1e-9,
+    "bound_mult_init_val": 1e-9,
+    "constr_mult_init_max": 0,
+    "nlp_scaling_method": "none",
+}
+
+
+def scales(problem: Problem, x: Array) -> tuple[Array, Array]:
+    """Typical sizes of the unknowns, and of the terms in each row."""
+    columns = np.maximum(abs(x), 1e-3 * problem.magnitudes(x))
+    derivative = problem.derivative
+    terms = np.nan_to_num(abs(derivative(problem.at(x))) * columns[derivative.columns], posinf=0)
+    rows = np.bincount(derivative.rows, terms, len(problem.rows))
+    rows = np.where(rows > 0, rows, 1.0)
+    # An unknown at zero, such as a duty, takes its size from the row that it matters most to.
+    influence = np.zeros(len(x))
+    np.maximum.at(influence, derivative.columns, terms / rows[derivative.rows])
+    return columns * np.where(influence > 0, np.maximum(1, 1e-4 / np.maximum(influence, 1e-200)), 1), rows
+
+
+class _Scaled:
+    """With no objective the multipliers vanish at a solution, and the Lagrangian's Hessian with them."""
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        self.problem = problem
+        self.columns, self.rows = scales(problem, x)
+        self._factors = self.columns[problem.derivative.columns] / self.rows[problem.derivative.rows]
+
+    def objective(self, x: Array) -> float:
+        return 0.0
+
+    def gradient(self, x: Array) -> Array:
+        return np.zeros(len(x))
+
+    def constraints(self, x: Array) -> Array:
+        return self.problem.residual(x * self.columns) / self.rows
+
+    def jacobian(self, x: Array) -> Array:
+        return self.problem.derivative(self.problem.at(x * self.columns)) * self._factors
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        return self.problem.derivative.rows, self.problem.derivative.columns
+
+    def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
+        return np.zeros(1)
+
+    def hessianstructure(self) -> tuple[list[int], list[int]]:
+        return [0], [0]
+
+
+def solve_with_ipopt(problem: Problem, *, is_quiet: bool = False) -> bool:
+    """Whether IPOPT converged. The model takes its last iterate either way."""
+    x, effort = problem.pull(), problem.model.effort
+    if not len(x):
+        return True
+    with np.errstate(all="ignore"):
+        scaled = _Scaled(problem, x)
+    outcome = run_ipopt(
+        scaled,
+        x / scaled.columns,
+        (problem.lower / scaled.columns, problem.upper / scaled.columns),
+        (np.zeros(len(scaled.rows)),) * 2,
+        options=_OPTIONS,
+        time_limit=max(effort.deadline - time.monotonic(), 0) if math.isfinite(effort.deadline) else None,
+        verbose=effort.verbose and not is_quiet,
+    )
+    if np.isfinite(outcome.x).all():
+        problem.push(outcome.x * scaled.columns)
+    effort.counts["IPOPT solves"] += 1
+    effort.spend("IPOPT iterations", outcome.iterations)
+    return outcome.converged

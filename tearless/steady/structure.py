@@ -1,0 +1,211 @@
+"""Whether the specifications settle every unknown, once each; and if not, which to add or drop."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.visitor import identify_variables
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
+
+from tearless.equations.assembly import Jacobian
+from tearless.equations.kernel import Array
+from tearless.equations.model import Model, Selection
+from tearless.equations.system import System
+from tearless.errors import InputError, SpecificationError
+from tearless.model.axis import Closure
+from tearless.steady.problem import system_of
+from tearless.wording import listed
+
+
+@dataclass(eq=False)
+class Structure:
+    """A square problem. ``undefined`` are the variables that nothing settles and nothing needs; ``notes`` say so."""
+
+    selection: Selection
+    undefined: list[Any]
+    notes: list[str]
+
+
+class Partition:
+    """The Dulmage-Mendelsohn partition of a pattern: masks of its under- and over-determined parts."""
+
+    def __init__(self, pattern: Any) -> None:
+        self.pattern = pattern = sparse.csr_array(pattern)
+        self.column_of_row = (
+            maximum_bipartite_matching(pattern, perm_type="column") if pattern.nnz else np.full(pattern.shape[0], -1)
+        )
+        row_of_column = np.full(pattern.shape[1], -1)
+        row_of_column[self.column_of_row[self.column_of_row >= 0]] = np.flatnonzero(self.column_of_row >= 0)
+        self.lacking, self.surplus = int(np.sum(row_of_column < 0)), int(np.sum(self.column_of_row < 0))
+        self.is_unmatched = row_of_column < 0
+        self.loose_columns = _reached(pattern.T, self.column_of_row, self.is_unmatched)
+        self.competing_rows = _reached(pattern, row_of_column, self.column_of_row < 0)
+
+
+def _reached(pattern: Any, partner: Array, sources: Array) -> Array:
+    """The rows that alternating paths reach from ``sources``: to any column of a row, then to that column's partner."""
+    count, entries = pattern.shape[0], sparse.coo_array(pattern)
+    onward = partner[entries.col] >= 0
+    tails = np.concatenate([entries.row[onward], np.full(sources.sum(), count)])
+    heads = np.concatenate([partner[entries.col][onward], np.flatnonzero(sources)])
+    graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
+    reached = np.zeros(count + 1, dtype=bool)
+    reached[breadth_first_order(graph, count, return_predecessors=False)] = True
+    return reached[:count]
+
+
+def structure_of(model: Model, wanted: Iterable[Any] = ()) -> Structure:
+    """The square problem of the present specifications. Peak variables join it only if used, fixed or ``wanted``."""
+    fallbacks = [f for unit in model.flowsheet.wiring.units.values() for f in unit.outline.fallbacks]
+    wanted_ids = frozenset(id(variable) for variable in wanted)
+    key = model.fixed.tobytes(), tuple(fallback.is_declined for fallback in fallbacks), wanted_ids
+    if model.cache.get("structure", (None,))[0] != key:
+        model.cache["structure"] = key, _Analysis(model, wanted_ids).settle(fallbacks)
+    structure: Structure = model.cache["structure"][1]
+    return structure
+
+
+class _Analysis:
+    def __init__(self, model: Model, wanted: frozenset[int]) -> None:
+        self.model, self.wiring = model, model.flowsheet.wiring
+        if not self.wiring.units:
+            raise InputError("The flowsheet has no units. Add a feed and a reactor, and connect them.")
+        self._check_inlets()
+        self._sources = {name for name, unit in self.wiring.units.items() if not unit.outline.inlets}
+        self.system: System = system_of(model)
+        everything = Jacobian(self.system.residual, np.arange(self.system.height), np.arange(self.system.width))
+        self.pattern = sparse.csr_array(everything.pattern)
+        uses = np.diff(everything.starts)[: len(model.leaves)]
+        on_ports = [model.index[id(x)] for end in self.wiring.outlets() for x in end.members if id(x) in model.index]
+        self.free = set(np.flatnonzero(uses > 0).tolist() + on_ports) - set(np.flatnonzero(model.fixed).tolist())
+        self.rows = {n for n, row in enumerate(model.rows) if isinstance(row.origin, Closure) or row.origin.active}
+        for number, row in enumerate(model.rows):
+            if isinstance(row.origin, Closure) and (peak := row.origin.variable) is not None:
+                leaf = model.index[id(peak)]
+                if leaf in self.free and uses[leaf] == 1 and id(peak) not in wanted:
+                    self.free.remove(leaf)
+                    self.rows.remove(number)
+        self._partition()
+
+    def _check_inlets(self) -> None:
+        for end in self.wiring.open_inlets():
+            is_given = any(member.is_fixed() for member in end.members)
+            if not (is_given or (end.stream and any(entry.is_specified for entry in end.stream.entries.values()))):
+                target = f"fs.{end.unit.outline.name}" + (f".{end.side.name}" if end.side.name else "")
+                raise InputError(
+                    f"{end.path} is not connected, so nothing flows in. Connect it: fs.connect(..., {target})."
+                )
+
+    def _partition(self) -> None:
+        self.selection = Selection.of(self.free, self.rows)
+        self.row_places, self.columns = self.system.rows(self.selection), self.system.columns(self.selection)
+        self.partition = Partition(self.pattern[self.row_places][:, self.columns])
+
+    def _is_loose(self, variable: Any) -> bool:
+        leaf = self.model.index.get(id(variable))
+        return leaf in self.free and bool(self.partition.loose_columns[np.searchsorted(self.selection.free, leaf)])
+
+    def settle(self, fallbacks: list[Any]) -> Structure:
+        notes = []
+        row_of = {id(row.origin): number for number, row in enumerate(self.model.rows)}
+        for batch in [fallbacks] + [[fallback] for fallback in fallbacks]:
+            # All at once is quick and usually right. If they then compete, each is tried in turn.
+            batch = [f for f in batch if not f.is_declined and self._is_loose(f.variable)]
+            added, surplus = {row_of[id(f.equation)] for f in batch} - self.rows, self.partition.surplus
+            if added:
+                self.rows |= added
+                self._partition()
+                if self.partition.surplus > surplus:
+                    self.rows -= added
+                    self._partition()
+                else:
+                    notes += [fallback.note for fallback in batch]
+        undefined = self._hold_idle(notes)
+        if self.partition.lacking or self.partition.surplus:
+            raise SpecificationError(" ".join(filter(None, [self._too_few(), self._too_many()])))
+        return Structure(self.selection, undefined, notes)
+
+    def _hold_idle(self, notes: list[str]) -> list[Any]:
+        """Hold the optional variables that only streams pass along, such as a liquid's pressure."""
+        optional = {
+            id(x): unit for unit in self.wiring.units.values() for x in unit.outline.optional if self._is_loose(x)
+        }
+        if not optional:
+            return []
+        loose = np.flatnonzero(self.partition.loose_columns)
+        among = self.partition.pattern[:, loose]
+        count, labels = connected_components(among.T @ among, directed=False)
+        undefined: list[Any] = []
+        for label in range(count):
+            columns = loose[labels == label]
+            variables = list({id(x): x for x in map(self.system.leaf, self.columns[columns])}.values())
+            held = [x for x in variables if id(x) in optional]
+            names = {x.parent_component().local_name for x in variables}
+            is_passive = len(names) == 1
+            if is_passive and len(held) == self.partition.is_unmatched[columns].sum():
+                self.free -= {self.model.index[id(x)] for x in held}
+                undefined += variables
+                for variable in held:
+                    words = variable.parent_component().local_name.replace("_", " ")
+                    note = (
+                        f"{optional[id(variable)].outline.name}: the {words} is not given, and nothing depends on it."
+                    )
+                    notes += [note] * (note not in notes)
+        self._partition()
+        return undefined
+
+    def _too_few(self) -> str:
+        if not (count := self.partition.lacking):
+            return ""
+        loose = {id(self.system.leaf(place)) for place in self.columns[self.partition.loose_columns]}
+        settings = {id(x) for unit in self.wiring.units.values() for x in unit.outline.settings + unit.outline.optional}
+        ranked: dict[int, tuple[int, str]] = {}
+        for path, entry in self.model.flowsheet.entries().items():
+            if entry.is_specified or entry.missing or not loose.intersection(map(id, _variables_in(entry))):
+                continue
+            unit, _, rest = path.partition(".")
+            is_input = id(entry.numerator) in settings or (unit in self._sources and "." not in rest)
+            rank = (
+                0
+                if is_input and entry.is_variable
+                else 1
+                if rest.startswith("conversion") and unit != "overall"
+                else 2 + 2 * ("." in rest)
+            )
+            ranked.setdefault(id(entry.numerator) if entry.is_variable else id(entry), (rank, path))
+        paths = [path for _, path in sorted(ranked.values(), key=lambda pair: pair[0])]
+        paths = paths or [
+            self.model.names[leaf] for leaf in self.selection.free if id(self.model.leaves[leaf]) in loose
+        ]
+        return (
+            f"Too few specifications: {count} more {'is' if count == 1 else 'are'} needed. Give as a keyword, or with "
+            f"fs.fix(path, value), {'one' if count == 1 else count} of {listed(paths, 'or', most=7 + count)}."
+        )
+
+    def _too_many(self) -> str:
+        if not (count := self.partition.surplus):
+            return ""
+        places = self.row_places[self.partition.competing_rows]
+        involved = {id(self.system.leaf(place)) for place in np.unique(self.pattern[places].indices)}
+        specified = self.model.flowsheet.specified_entries()
+        paths = [path for path, entry in specified.items() if id(entry.handle) in involved]
+        paths = [path for path in paths if not path.startswith("reactions.")] or paths
+        # A feed is the least likely culprit, so its specifications come last.
+        paths.sort(key=lambda path: path.partition(".")[0] in self._sources)
+        own = set()
+        for row in (self.model.rows[place] for place in places if place < len(self.model.rows)):
+            if row.level.unit is None and row.origin.parent_block() is self.model.flowsheet:
+                own.add(f"the constraint {row.origin.name}")
+        return (
+            f"Too many specifications: {count} must go. These compete: {listed([*sorted(own), *paths], most=16)}. "
+            f"Leave {'one' if count == 1 else count} out, or use fs.free(path)."
+        )
+
+
+def _variables_in(entry: Any) -> list[Any]:
+    parts = [part for part in (entry.numerator, entry.denominator) if hasattr(part, "is_expression_type")]
+    return [variable for part in parts for variable in identify_variables(part)]

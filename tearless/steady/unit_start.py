@@ -1,0 +1,194 @@
+"""Starting values for one unit, from its inlets and its own equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.model import Model, Selection
+from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax
+from tearless.steady.march import March
+from tearless.steady.plans import plan_for
+from tearless.steady.problem import Problem
+from tearless.steady.square_ipopt import solve_with_ipopt
+
+
+class UnitStart:
+    """``stretch`` moves the guesses of unknown settings up or down by that many steps, for another try.
+
+    ``solved`` is the problem that the unit's values satisfy, if any.
+    """
+
+    def __init__(self, model: Model, part: Level, whole: Selection) -> None:
+        assert part.unit
+        self.model, self.part, self.unit = model, part, part.unit
+        self.plan = plan_for(model, part, whole)
+        self.rating = Problem(model, self.plan.rating, [part])
+        self.design = self.plan.design and Problem(model, self.plan.design, [part])
+        self.is_marched = len(part.children) == 1 and part.children[0].is_one_way
+        self.reset()
+
+    def reset(self, stretch: int = 0) -> None:
+        self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
+        self.solved: Problem | None = None
+        self.reached: float | None = None
+        self._design_failures = 0
+
+    def solve(self, rtol: float) -> bool:
+        """Solve for the present inlets: from the last solution if that is near, else from nothing."""
+        wants_design = self.design is not None and self._design_failures < 3
+        if self.solved and (self.solved is self.design or not wants_design):
+            if self.solved.solve(max(rtol, ROUGH), rounds=2, iterations=6, least_damping=1, tolerance=1e-7):
+                return True
+        return self.solve_cold(rtol, wants_design)
+
+    def solve_cold(self, rtol: float, wants_design: bool = True, *, keeps_settings: bool = False) -> bool:
+        self.solved, design = None, self.design if wants_design else None
+        self._guess(keeps_settings)
+        goal = self._goal() if design and self.is_marched else None
+        if goal and design:
+            if self._march(rtol, *goal) and self._meet(design, rtol):
+                return True
+            self._guess(keeps_settings)
+        elif design and not self.part.children and not self.unit.outline.storage and self._meet(design, rtol):
+            return True
+        if self._rate(rtol):
+            self.solved = self.rating
+        if design and (goal or not self._drag(design, rtol)):
+            self._design_failures += 1
+        return self.solved is not None
+
+    def _guess(self, keeps_settings: bool) -> None:
+        model, outline = self.model, self.unit.outline
+        leaves, held = model.leaves_of[self.part], self.plan.held
+        kept = model.values[held]
+        inlets = {id(x) for name in outline.inlets for x in outline.ports[name].iter_vars()}
+        foreign = np.setdiff1d(leaves, model.owned[self.part])
+        model.write(n for n in model.owned[self.part] if id(model.leaves[n]) in inlets)
+        model.write(foreign)
+        for variable, default in outline.defaults:
+            if not variable.fixed:
+                variable.set_value(default, skip_validation=True)
+        self.unit.guess()
+        # Parameters may have been scaled to the feed. Specifications keep the values that this solve is for.
+        model.read(n for n in leaves if not (model.fixed[n] and model.leaves[n].is_variable_type()))
+        self._respecify()
+        model.values[held] = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
+        self.part.flatten()
+        if len(self.plan.before.rows):
+            Problem(model, self.plan.before, [self.part]).newton()
+
+    def _stretched(self, leaf: int) -> float:
+        value, low, high = self.model.values[leaf], self.model.lower[leaf], self.model.upper[leaf]
+        if str(self.model.leaves[leaf].get_units()) == "K":
+            return float(value * 1.12**self.stretch)
+        if high - low == 1 and low < value < high:
+            odds = (value - low) / (high - value) * 3.0**self.stretch
+            return float(low + odds / (1 + odds))
+        return float(np.clip(value * 10.0**self.stretch, low, high))
+
+    def _wanted(self) -> Array:
+        """The model's values, with the specifications that a rating has overwritten put back."""
+        wanted, leaves = self.model.values.copy(), self.model.leaves_of[self.part]
+        released = self.plan.rating.free[self.model.fixed[self.plan.rating.free]]
+        wanted[released] = self.specified[np.searchsorted(leaves, released)]
+        return wanted
+
+    def _respecify(self) -> None:
+        self.model.values[:] = self._wanted()
+
+    def _goal(self) -> tuple[Callable[[Array, Array], float], int] | None:
+        """The one specification that the unit's size is to meet, as a function to bring to zero; and that size."""
+        rating, design = self.plan.rating, self.plan.design
+        assert design
+        freed, released = np.setdiff1d(design.free, rating.free), np.setdiff1d(rating.free, design.free)
+        added = np.setdiff1d(design.rows, rating.rows) - self.model.rows_of[self.part][0]
+        if len(freed) != 1 or not any(self.model.leaves[freed[0]] is size for size in self.unit.outline.sizes):
+            return None
+        if len(added) == 1 and added[0] < self.part.equation_slots.stop:
+            return lambda outputs, _: float(outputs[added[0]]), freed[0]
+        if len(released) == 1 and not len(added):
+            wanted = self._wanted()[released[0]]
+            return lambda _, values: float(values[released[0]] - wanted), freed[0]
+        return None
+
+    def _march(self, rtol: float, goal: Callable[[Array, Array], float] | None = None, size: int = 0) -> bool:
+        march = March(self.model, self.part.children[0], rtol)
+        has_arrived = march.run(goal, size)
+        self.reached = None if has_arrived or goal else march.position
+        return has_arrived
+
+    def _rate(self, rtol: float) -> bool:
+        problem, outline = self.rating, self.unit.outline
+        guessed = self.model.snapshot([self.part])
+        if self.is_marched:
+            if self._march(rtol) and problem.solve(max(rtol, ROUGH)):
+                return True
+            if self.reached is not None and self.explain():
+                return False
+        elif not self.part.children and relax(problem):
+            return True
+        self.model.restore(guessed)
+        activity = self.model.index.get(id(outline.activity))
+        if problem.solve(ROUGH) if activity is None else ease_in(problem, activity):
+            return True
+        ways = (
+            self._grow,
+            relax,
+            lambda p: homotopy(p, attempts=40) == 1,
+            lambda p: solve_with_ipopt(p, is_quiet=True),
+        )
+        for attempt in ways:
+            self.model.restore(guessed)
+            if attempt(problem) and problem.solve(ROUGH):
+                return True
+            if self.reached is not None and self.explain():
+                return False
+        self.model.restore(guessed)
+        return False
+
+    def _grow(self, problem: Problem) -> bool:
+        """Start from a unit a millionth of the size, and let it grow."""
+        values, sizes = self.model.values, [self.model.index[id(size)] for size in self.unit.outline.sizes]
+        if not (self.part.children and sizes) or sizes[0] in self.plan.rating.free:
+            return False
+        full = values[sizes[0]]
+
+        def move(share: float) -> None:
+            values[sizes[0]] = full * max(share, 1e-6)
+
+        move(0)
+        share = follow(problem, move, least_step=1e-6) if problem.solve(ROUGH) else 0.0
+        values[sizes[0]], self.reached = full, share if 0 < share < 1 else None
+        return share == 1
+
+    def _meet(self, design: Problem, rtol: float) -> bool:
+        self._respecify()
+        if design.solve(max(rtol, ROUGH)):
+            self.solved = design
+        return self.solved is design
+
+    def _drag(self, design: Problem, rtol: float) -> bool:
+        """From the rating, move the results to their specified values. A failure goes back to the rating."""
+        rated = self.model.snapshot([self.part])
+        if self.solved:
+            design.pull()
+            design.adapt(1e9)
+            if homotopy(design, self._wanted(), attempts=60) == 1:
+                self.solved = design
+                return True
+        elif self._meet(design, rtol):
+            return True
+        self.model.restore(rated)
+        return False
+
+    def explain(self) -> str | None:
+        """The unit's own account of why it has no solution."""
+        self.model.write(self.model.leaves_of[self.part])
+        for axis in self.part.children:
+            for variable, number in zip(axis.variables[1:], axis.values[-1, 1:], strict=True):
+                variable.set_value(float(number), skip_validation=True)
+        return self.unit.explain_failure(self.reached)

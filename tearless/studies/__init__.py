@@ -1,0 +1,1 @@
+"""Studies of a flowsheet. Each leaves its specifications as it found them."""
