@@ -1,0 +1,39 @@
+"""The units of Tearless. A keyword that is given is a specification; one left out is an unknown."""
+
+from unit_models.batch_reactor import BatchReactor
+from unit_models.conversion_reactor import ConversionReactor
+from unit_models.cstr import CSTR
+from unit_models.dispersion_reactor import DispersionReactor
+from unit_models.equilibrium_reactor import EquilibriumReactor
+from unit_models.feed import Feed
+from unit_models.heat_exchanger import HeatExchanger
+from unit_models.heater import Heater
+from unit_models.mixer import Mixer
+from unit_models.packed_bed import PackedBed
+from unit_models.parts.film import Film
+from unit_models.parts.thermal import Coolant, Jacket, Wall
+from unit_models.pellet import Pellet
+from unit_models.pfr import PFR
+from unit_models.separator import Separator
+from unit_models.splitter import Splitter
+
+__all__ = [
+    "CSTR",
+    "PFR",
+    "BatchReactor",
+    "ConversionReactor",
+    "Coolant",
+    "DispersionReactor",
+    "EquilibriumReactor",
+    "Feed",
+    "Film",
+    "HeatExchanger",
+    "Heater",
+    "Jacket",
+    "Mixer",
+    "PackedBed",
+    "Pellet",
+    "Separator",
+    "Splitter",
+    "Wall",
+]

@@ -1,0 +1,86 @@
+"""A composition as users give it: some species by name, the rest zero, and perhaps a solvent."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from tearless.errors import InputError
+from tearless.model.entries import Entry
+from tearless.model.stream import Stream
+from tearless.model.unit import Unit
+from tearless.wording import known_species
+
+
+def specify_composition(unit: Unit, stream: Stream, given: dict[str, Any], solvent: str | None, amount: str) -> None:
+    """Apply a unit's keywords, whose by-species entries describe ``stream``. ``amount`` is the one to zero."""
+    name, entries = unit.outline.name, unit.outline.entries
+    by_species = {keyword: dict(values) for keyword, values in given.items() if isinstance(values, Mapping)}
+    for keyword in "concentration", "mole_fraction", "mass_fraction", "partial_pressure":
+        if given.get(keyword) is not None and keyword not in by_species:
+            example = f'{{"{stream.species[0]}": {given[keyword]!r}}}'
+            raise InputError(f"{name}.{keyword} = {given[keyword]!r} names no species. Give a dict, as in {example}.")
+    named = {known_species(j, stream.species, f"{name}.{key}") for key, values in by_species.items() for j in values}
+    if solvent is not None and known_species(solvent, stream.species, f"{name} solvent") in named:
+        raise InputError(
+            f"{name}: the solvent {solvent} makes up the rest, so it takes no value of its own. Leave one out."
+        )
+    absent = [j for j in stream.species if j not in named and j != solvent] if by_species or solvent else []
+    closed = None
+    for keyword, values in by_species.items():
+        sizes = _shares_of_whole(stream, keyword)
+        if sizes and set(values) == named and None not in values.values():
+            shares = {
+                j: sizes[j] * entries[f"{keyword}[{j}]"].read(values[j], f"{name}.{keyword}[{j}]") for j in values
+            }
+            _check_sum(name, keyword, sum(shares.values()), solvent)
+            closed = keyword
+            if solvent is None:
+                del values[max(shares, key=shares.__getitem__)]
+    unit.specify(**given | by_species)
+    zeros = {j: entries[f"{amount}[{j}]"] for j in absent}
+    for zero in zeros.values():
+        zero.specify(0.0)
+    for path, entry in entries.items():
+        stem, _, species = path.removesuffix("]").partition("[")
+        if species in stream.species and "." not in stem:
+            others = [entries[f"{stem}[{j}]"] for j in named if j != species] if stem == closed and not solvent else []
+            entry.displaces = partial(_displaced, zeros.get(species), others)
+
+
+def _displaced(zero: Entry | None, others: list[Entry]) -> list[Entry]:
+    """Naming an absent species ends its absence. Naming the one that made up the rest hands that role to the largest."""
+    if zero is not None and zero.is_specified and zero.handle.value == 0:
+        return [zero]
+    if others and all(other.is_specified for other in others):
+        return [max(others, key=lambda other: other.handle.value)]
+    return []
+
+
+def _shares_of_whole(stream: Stream, keyword: str) -> dict[str, float] | None:
+    """Factors by which the values of a keyword must sum to 1, if they must."""
+    fluid = stream.fluid
+    if keyword == "mole_fraction" or (keyword == "mass_fraction" and fluid and fluid.molar_mass and not fluid.density):
+        return dict.fromkeys(stream.species, 1.0)
+    return fluid.molar_volume if keyword == "concentration" and fluid else None
+
+
+def _check_sum(name: str, keyword: str, total: float, solvent: str | None) -> None:
+    # Molar volumes are rarely known to better than this.
+    room = 1e-3 if keyword == "concentration" else 1e-6
+    if total > 1 + room or (solvent is None and total < 1 - room):
+        fault = (
+            f"fill {100 * total:.6g} % of the volume" if keyword == "concentration" else f"sum to {total:.7g}, not 1"
+        )
+        remedy = "Lower them" if total > 1 else "Correct them, or name the species that makes up the rest with solvent="
+        raise InputError(f"{name}: the values of {keyword} {fault}. {remedy}.")
+
+
+def mark_optional(unit: Unit, stream: Stream, has_composition: bool) -> None:
+    """Let what a source's fluid does not need go unspecified, as long as nothing downstream needs it either."""
+    if fluid := stream.fluid:
+        optional = unit.outline.optional
+        optional += [stream.pressure] + [stream.temperature] * (not fluid.has_energy)
+        if fluid.carries_volume:
+            optional += [stream.flow, *([] if has_composition else stream.molar_flow.values())]

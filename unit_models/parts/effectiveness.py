@@ -1,0 +1,46 @@
+"""Closed forms for the effectiveness of a pellet, and the moduli that go into them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Expr_if
+
+# The power of the radius in the area that diffusion crosses.
+SHAPES = {"slab": 0, "cylinder": 1, "sphere": 2}
+_LARGE = 25.0
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def first_order_effectiveness(modulus_squared: Any, shape: int) -> Any:
+    """The exact η of a first-order reaction, to 1e-8, for a modulus on volume over surface.
+
+    tanh φ / φ for a slab, I1(2φ) / (φ I0(2φ)) for a cylinder and (3φ coth 3φ - 1) / 3φ² for a sphere are one
+    continued fraction in φ², which hands over to its asymptote for large moduli.
+    """
+    squared = (shape + 1) ** 2 * Expr_if(modulus_squared >= 0, modulus_squared, 0.0)
+    is_small = squared <= _LARGE**2
+    fraction = shape + 49.0
+    for term in range(23, -1, -1):
+        fraction = shape + 1 + 2 * term + squared / fraction
+    inverse = Expr_if(is_small, 1.0, squared) ** -0.5
+    bessel_tail = (
+        inverse**2 * (1 / 8 + inverse * (1 / 8 + inverse * (25 / 128 + inverse * 13 / 32))) if shape == 1 else 0
+    )
+    return (shape + 1) * Expr_if(is_small, 1 / fraction, inverse * (1 - shape / 2 * inverse - bessel_tail))
+
+
+def apparent_order(rate: Callable[[Any], Any], reach: Any, is_reversible: bool, tiny: Any) -> tuple[Any, Any]:
+    """The order n of the power law that has the same ∫ r dc, and the depletion at which the rate vanishes.
+
+    ``rate`` is a function of the depletion, and ``reach`` is where the limiting reactant runs out.
+    """
+    at_surface = rate(0 * reach)
+    for _ in range(4 if is_reversible else 0):
+        reach = reach * at_surface / (at_surface - rate(reach) + tiny)
+    # Points crowd towards exhaustion, where a fractional order is not smooth.
+    places = (_ROOTS + 1) / 2
+    mean = sum(float(w * t) * rate(float(1 - t**2) * reach) for t, w in zip(places, _WEIGHTS, strict=True))
+    return (at_surface + tiny) / (mean + tiny) - 1, reach

@@ -1,0 +1,70 @@
+"""An inlet side that takes as many streams as are connected."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import reduce
+
+from pyomo.environ import Expr_if, Expression
+
+from tearless.checks import Check
+from tearless.model.dimensions import si
+from tearless.model.entries import evaluate
+from tearless.model.member import Side
+from tearless.model.stream import Stream
+from tearless.model.unit import Unit
+
+
+class Manifold(Unit):
+    """A unit whose equations use ``fed``, the sums over its inlets. They are named expressions, so inlets can be added.
+
+    The pressure is the lowest of the inlets that are not recycles; a recycle is taken to be pumped back up to it.
+    """
+
+    def add_manifold(self) -> Stream:
+        inlet = self.add_inlet()
+        self.side().is_manifold = True
+        self.fed = Expression(list(inlet.material | inlet.energy))
+        self.fed_flow = Expression()
+        self.fed_pressure = Expression()
+        self.fed_temperature = Expression()
+        self.note_recycles(set())
+        return inlet
+
+    @property
+    def inlets(self) -> dict[str, Stream]:
+        return {name: self.outline.streams[name] for name in self.side().inlets}
+
+    def grow_inlet(self, side: Side) -> str:
+        name = f"inlet_{len(side.inlets) + 1}"
+        self.add_inlet(name)
+        self.note_recycles(set())
+        return name
+
+    def note_recycles(self, recycled: set[str]) -> None:
+        inlets = self.inlets
+        forward = [name for name in inlets if name not in recycled] or list(inlets)[:1]
+        if self._given.get("joined") == (list(inlets), forward):
+            return
+        self._given["joined"] = list(inlets), forward
+        for key in self.fed:
+            self.fed[key].set_value(sum((stream.material | stream.energy)[key] for stream in inlets.values()))
+        flows = [stream.flow for stream in inlets.values() if stream.flow is not None]
+        self.fed_flow.set_value(sum(flows) if flows else 0 * si("m^3/s"))
+        self.fed_pressure.set_value(
+            reduce(lambda p, q: Expr_if(p <= q, p, q), (inlets[name].pressure for name in forward))
+        )
+        self.fed_temperature.set_value(inlets[forward[0]].temperature)
+
+    def audit_mixing(self) -> Iterator[Check]:
+        """Without a heat capacity, only streams at one temperature can be mixed."""
+        for name, stream in self.inlets.items():
+            if not stream.has_energy and evaluate(stream.total_flow) != 0:
+                remedy = "it mixes streams at different temperatures, which takes an energy balance. Give the fluid a heat_capacity=."
+                gap = abs(evaluate(stream.temperature - self.fed_temperature))
+                yield Check("equal inlet temperatures", gap, 1e-6, f"{self.outline.name}.{name}", remedy)
+
+    def remarks(self) -> Iterator[str]:
+        for name, stream in self.inlets.items():
+            if (lift := evaluate(self.fed_pressure - stream.pressure)) > 1e-6 * evaluate(self.fed_pressure):
+                yield f"{self.outline.name}.{name} is a recycle, taken to be raised by {lift:.4g} Pa with no work or heat."

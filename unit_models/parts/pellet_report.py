@@ -1,0 +1,103 @@
+"""What a pellet reports: surface conditions, effectiveness, moduli, and the criteria for transport limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pyomo.environ import log
+
+from tearless import quantities as kinds
+from tearless.model.dimensions import KELVIN, R
+from tearless.model.entries import Entry
+from tearless.model.stream import Stream
+from tearless.quantities import Kind
+from unit_models.parts.film import MASS_COEFFICIENT
+from unit_models.parts.pellet_model import PelletModel, Place
+
+# Below these the rate is within about 5 % of the one without the resistance.
+_WEISZ_PRATER_LIMIT = 0.3
+_MEARS_LIMIT = 0.15
+
+
+def pellet_entries(model: PelletModel, bulk: Stream, observed: Mapping[str, Any]) -> dict[str, Entry]:
+    """Each measure of a reaction is indexed by its name; without an index it is the first reaction's."""
+    unit, surface = model.unit, model.surface(bulk, observed)
+    found = {"surface.temperature": Entry(unit, kinds.TEMPERATURE, surface.temperature)}
+    for j, c in surface.concentration.items():
+        found[f"surface.concentration[{j}]"] = Entry(unit, kinds.CONCENTRATION, c)
+        if model.fluid.is_gas:
+            found[f"surface.partial_pressure[{j}]"] = Entry(unit, kinds.PARTIAL_PRESSURE, c * R * surface.temperature)
+    if model.film:
+        transfer = model.transfer(bulk)
+        found["mass_coefficient"] = Entry(
+            unit, MASS_COEFFICIENT, transfer.mass_coefficient(model.key(next(iter(observed))))
+        )
+        if model.has_hot_film:
+            found["heat_coefficient"] = Entry(unit, kinds.HEAT_TRANSFER_COEFFICIENT, transfer.heat_coefficient())
+    for number, (name, rate) in enumerate(observed.items()):
+        for measure, entry in _measures(model, name, rate, bulk, surface).items():
+            found |= dict.fromkeys([measure] * (number == 0) + [f"{measure}[{name}]"], entry)
+    return found
+
+
+def _measures(model: PelletModel, name: str, rate: Any, bulk: Stream, surface: Place) -> dict[str, Entry]:
+    def number(*ratio: Any) -> Entry:
+        return Entry(model.unit, kinds.NUMBER, *ratio)
+
+    key, outside = model.key(name), Place(bulk.concentration, bulk.temperature)
+    at_surface, in_bulk = (model.intrinsic(bulk, place)[name] for place in (surface, outside))
+    used = -model.kinetics.stoichiometry[name][key] * rate
+    # The share of the first reactant's driving force that is left at the surface.
+    left = surface.concentration[key] * (surface.temperature / bulk.temperature if model.fluid.is_gas else 1)
+    found = {
+        "rate": Entry(model.unit, Kind("rate", model.rate_unit), rate),
+        "effectiveness": number(rate, at_surface),
+        "overall_effectiveness": number(rate, in_bulk),
+        "film_share": number(bulk.concentration[key] - left, bulk.concentration[key]),
+        "pore_share": number(left * (at_surface - rate), bulk.concentration[key] * at_surface),
+        "reaction_share": number(left * rate, bulk.concentration[key] * at_surface),
+    }
+    needed = {"diameter", "diffusivity"} | ({"density"} if model.is_per_mass else set())
+    if model.method != "given" or needed <= set(model.parameters.given):
+        order, squared = model.order_and_modulus(name, bulk, outside)
+        found["thiele_modulus"] = number(abs(squared) ** 0.5)
+        found["surface_thiele_modulus"] = number(abs(model.order_and_modulus(name, bulk, surface)[1]) ** 0.5)
+        found["weisz_prater"] = number(
+            model.per_volume(used) * model.radius**2, model.diffusivity(key) * surface.concentration[key]
+        )
+    else:
+        leaner = Place({**outside.concentration, key: 0.999 * outside.concentration[key]}, outside.temperature)
+        order = log(model.intrinsic(bulk, leaner)[name] / in_bulk) / log(0.999)
+    if model.film:
+        transfer, radius_factor = model.transfer(bulk), model.shape + 1
+        found["mears"] = number(
+            model.per_area(used) * radius_factor * order, transfer.mass_coefficient(key) * bulk.concentration[key]
+        )
+        if model.has_hot_film:
+            warmer = model.intrinsic(bulk, Place(outside.concentration, outside.temperature + 1e-3 * KELVIN))[name]
+            rise = (
+                model.heat(name, bulk.temperature) * model.per_area(rate) * radius_factor / transfer.heat_coefficient()
+            )
+            found["mears_heat"] = number(abs(rise * (warmer - in_bulk) / (1e-3 * KELVIN)), in_bulk)
+    return found
+
+
+def verdicts(where: str, entries: Mapping[str, Entry], names: list[str]) -> Iterator[str]:
+    """The criteria in words."""
+    criteria = {
+        "weisz_prater": ("Weisz-Prater", _WEISZ_PRATER_LIMIT, "diffusion in the pores"),
+        "mears": ("Mears", _MEARS_LIMIT, "mass transfer through the film"),
+        "mears_heat": ("Mears for heat", _MEARS_LIMIT, "heat transfer through the film"),
+    }
+    for name in names:
+        for measure, (title, limit, process) in criteria.items():
+            if (entry := entries.get(f"{measure}[{name}]")) and (value := entry.evaluate()) == value:
+                verdict = (
+                    "does not affect"
+                    if abs(value) < limit
+                    else "affects"
+                    if abs(value) < 10 * limit
+                    else "strongly affects"
+                )
+                yield f"{where}: {process} {verdict} the rate of {name} ({title} {value:.3g}; negligible below {limit})."

@@ -1,0 +1,193 @@
+"""What all reactors share: their reactions, their thermal mode, and the measures of their performance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.environ import Expr_if, Param
+
+from tearless.chemistry.kinetics import Kinetics, kinetics_for
+from tearless.errors import InputError
+from tearless.model.axis import Axis
+from tearless.model.dimensions import KELVIN, si
+from tearless.model.entries import Entry, evaluate
+from tearless.model.stream import Stream
+from tearless.model.unit import Unit, propose
+from tearless.quantities import CONVERSION, EXTENT, POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME, Kind
+from tearless.wording import known_species, listed
+from unit_models.parts.thermal import Surface
+
+_MOLAR_RATIO = Kind("molar ratio", "")
+
+
+class Reactor(Unit):
+    """``thermal`` is ``"adiabatic"``, ``"isothermal"``, or a surface. ``key`` is the reactant that yields refer to."""
+
+    kinetics: Kinetics
+
+    def __init__(
+        self,
+        *,
+        thermal: str | Surface = "adiabatic",
+        reactions: Any = None,
+        key: str | None = None,
+        fluid: Any = None,
+        **specifications: Any,
+    ) -> None:
+        super().__init__(fluid=fluid, **specifications)
+        self._given |= {"thermal": thermal, "reactions": reactions, "key": key}
+
+    def was_given(self, *keywords: str) -> bool:
+        return any(keyword in self._given["specifications"] for keyword in keywords)
+
+    @property
+    def is_isothermal(self) -> bool:
+        return self._given["thermal"] == "isothermal"
+
+    def add_reactions(self, contents: Stream) -> None:
+        self.kinetics = kinetics_for(self, self._given["reactions"], contents)
+        self.activity = Param(mutable=True, initialize=1.0)
+        self.outline.activity = self.activity
+
+    def add_extents(self) -> dict[str, Any]:
+        """How far each reaction runs, in moles per second."""
+        return dict(self.add_variable("extent", EXTENT, index=self.kinetics.names).items())
+
+    def volume_rates(self, contents: Stream, volume: Any) -> dict[str, Any]:
+        """What each reaction would make of the whole volume, were it all at the state of ``contents``."""
+        rates = self.kinetics.rates(contents)
+        if catalytic := [self.kinetics.equations[name] for name in rates if self.kinetics.per_mass[name]]:
+            raise InputError(
+                f"{self.outline.name}: the rate of {listed(catalytic)} is per mass of catalyst, and this reactor holds "
+                "none. Use a PackedBed or a CSTR with catalyst_mass=, or give k per volume."
+            )
+        return {name: self.activity * volume * rate for name, rate in rates.items()}
+
+    def add_heating(
+        self,
+        contents: Stream,
+        fed_temperature: Any,
+        axis: Axis | None = None,
+        volume: Any = None,
+        wall_area: Any = None,
+    ) -> Any:
+        """The heat flow into the contents. None where there is no energy balance, and ``held_temperature`` applies."""
+        name, thermal = self.outline.name, self._given["thermal"]
+        if not isinstance(thermal, Surface):
+            if thermal not in ("adiabatic", "isothermal"):
+                raise InputError(
+                    f'{name}: thermal = {thermal!r} is not known. Give "adiabatic", "isothermal", or a Wall, Jacket or Coolant.'
+                )
+            self.outline.notes.append(
+                f"{name}: {'heated by its duty' if self.was_given('duty') and not self.is_isothermal else thermal}."
+            )
+        if self.is_isothermal:
+            temperature = self.add_setting("temperature", TEMPERATURE, guess=300.0)
+            note = "isothermal at its inlet's temperature, since temperature is not given."
+            self.add_fallback("feed_temperature", temperature, temperature == fed_temperature, note)
+            self._given["held"] = temperature
+            return None
+        is_thermoneutral = not any(evaluate(heat) for heat in self.kinetics.heats.values())
+        if thermal == "adiabatic" and not contents.has_energy and is_thermoneutral:
+            self.outline.notes[-1] = (
+                f"{name}: at its inlet's temperature, since there is no heat capacity or heat of reaction."
+            )
+            self._given["held"] = fed_temperature
+            return None
+        self.require_energy(contents, 'unless thermal="isothermal"')
+        if lacking := self.kinetics.without_heat:
+            raise InputError(
+                f'{name} needs the heat of {listed(lacking)} for its energy balance. Give heat= ("0 kJ/mol" if it has '
+                'none), or make the reactor thermal="isothermal".'
+            )
+        if isinstance(thermal, Surface):
+            return thermal.install(self, contents, axis, volume, wall_area)
+        duty = self.add_setting("duty", POWER, guess=0.0)
+        if not self.was_given("duty"):
+            duty.fix(0.0)
+        return duty
+
+    @property
+    def held_temperature(self) -> Any:
+        return self._given["held"]
+
+    @property
+    def has_surface(self) -> bool:
+        return isinstance(self._given["thermal"], Surface)
+
+    def add_isothermal_duty(self, outlet: Stream, fed_enthalpy: Any, fed_temperature: Any) -> None:
+        """The duty that holds the temperature: what the enthalpy gains beyond the reactions' heat."""
+        if lacking := self.kinetics.without_heat:
+            self.add_output("duty", POWER, 0, missing=f"the heat of {listed(lacking)} is not known. Give it heat=.")
+            return
+        released = self.kinetics.heat_release(self.extent)
+        if outlet.has_energy:
+            self.add_output("duty", POWER, outlet.enthalpy_flow - fed_enthalpy - released)
+        else:
+            # Without a heat capacity the duty is known only if the feed needs no heating.
+            is_level = abs(outlet.temperature - fed_temperature) <= 1e-6 * KELVIN
+            self.add_output("duty", POWER, -released * Expr_if(is_level, 1.0, math.nan))
+
+    def performance(self, fed: Mapping[str, Any], left: Mapping[str, Any]) -> dict[str, Entry]:
+        """Conversion of each species; yield and selectivity of each product, in moles per mole of a reactant."""
+        floor, reactants = 1e-13 * sum(fed[j] for j in left), self.kinetics.species(-1)
+        found = {f"conversion[{j}]": Entry(self, CONVERSION, fed[j] - left[j], fed[j], floor) for j in left}
+        key = self._given["key"]
+        key = known_species(key, list(left), f"{self.outline.name} key") if key else next(iter(reactants), None)
+        for product in self.kinetics.species(1):
+            for reactant in dict.fromkeys([key, *reactants]) if key else ():
+                if reactant != product:
+                    made, used = left[product] - fed[product], fed[reactant] - left[reactant]
+                    gain = Entry(self, _MOLAR_RATIO, made, fed[reactant], floor)
+                    share = Entry(self, _MOLAR_RATIO, made, used, floor, clears=False)
+                    for index in [product] * (reactant == key) + [f"{product},{reactant}"]:
+                        found |= {f"yield[{index}]": gain, f"selectivity[{index}]": share}
+        return found
+
+    def add_performance(
+        self, fed: Mapping[str, Any], fed_flow: Any, fed_temperature: Any, outlet: Stream, volume: Any
+    ) -> None:
+        entries = self.outline.entries
+        entries |= self.performance(fed, outlet.molar_flow)
+        entries.setdefault("temperature", outlet.entries["temperature"])
+        self.add_output("temperature_rise", TEMPERATURE_DIFFERENCE, outlet.temperature - fed_temperature)
+        if volume is None or outlet.flow is None:
+            self.add_output(
+                "space_time", TIME, 0 * si("s"), missing="the reactor's volume or its volumetric flow is not known."
+            )
+        else:
+            self.add_output("space_time", TIME, volume, fed_flow)
+
+    def guess_for(self, fed: Stream, size: Any = None, made: Mapping[str, Any] | None = None) -> None:
+        """Start from the feed's conditions. ``size`` starts where ``made``, the reactions at that size, is Da ≈ 1."""
+        self.kinetics.set_traces(fed)
+        if self.is_isothermal:
+            propose(
+                self.held_temperature,
+                evaluate(self.outline.streams["inlet"].temperature) if "inlet" in self.outline.streams else math.nan,
+            )
+            propose(fed.temperature, evaluate(self.held_temperature))
+        elif self.has_surface:
+            self._given["thermal"].guess(self, fed)
+        if size is None or made is None or size.fixed:
+            return
+        formed = self.kinetics.formation({name: evaluate(extent) for name, extent in made.items()})
+        flows = {j: evaluate(fed.molar_flow[j]) for j in formed}
+        numbers = [-formed[j] / flows[j] for j in formed if formed[j] < 0 < flows[j]]
+        if numbers and 0 < max(numbers) < math.inf:
+            propose(size, size.value / max(numbers))
+
+    def formed(self, species: str) -> Any:
+        return sum(counts.get(species, 0) * self.extent[name] for name, counts in self.kinetics.stoichiometry.items())
+
+    def heat_added(self) -> Any:
+        duty = self.outline.entries["duty"]
+        if duty.missing:
+            return math.nan
+        outside = self._given["thermal"].heat_from_outside(duty.numerator) if self.has_surface else duty.numerator
+        return outside + self.kinetics.heat_release(self.extent)
+
+    def consumes(self, species: str) -> bool:
+        return self.kinetics.consumes(species)

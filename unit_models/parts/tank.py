@@ -1,0 +1,42 @@
+"""The balances of a reactor whose contents are uniform, whatever sets its extents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyomo.environ import Constraint
+
+from tearless.checks import Check
+from tearless.model.stream import ENERGY_KEY, Stream, Vessel
+from tearless.quantities import POWER
+from unit_models.parts.manifold import Manifold
+from unit_models.parts.reactor import Reactor
+
+
+class Tank(Reactor, Manifold):
+    def add_tank(self) -> Stream:
+        """The ports and the reactions. Returns the outlet, which is also the contents."""
+        self.add_manifold()
+        outlet = self.add_outlet()
+        self.add_reactions(outlet)
+        return outlet
+
+    def add_tank_balances(self, outlet: Stream, volume: Any = None, vessel: Vessel | None = None) -> None:
+        formed = self.kinetics.formation(self.extent)
+        self.add_balance("material_balance", inflow=self.fed, source=formed, outflow=outlet.material, vessel=vessel)
+        heat = self.add_heating(outlet, self.fed_temperature, volume=volume)
+        if heat is None:
+            self.held = Constraint(expr=outlet.temperature == self.held_temperature, doc="isothermal condition")
+            self.add_isothermal_duty(outlet, self.fed[ENERGY_KEY] if outlet.has_energy else None, self.fed_temperature)
+        else:
+            if self.has_surface:
+                self.add_output("duty", POWER, heat)
+            gain = {ENERGY_KEY: heat + self.kinetics.heat_release(self.extent)}
+            self.add_balance("energy_balance", inflow=self.fed, source=gain, outflow=outlet.energy, vessel=vessel)
+        self.pressure_balance = Constraint(expr=outlet.pressure == self.fed_pressure)
+        self.add_performance(self.fed, self.fed_flow, self.fed_temperature, outlet, volume)
+
+    def audit(self) -> Iterator[Check]:
+        if not self.is_isothermal:
+            yield from self.audit_mixing()
