@@ -1,0 +1,135 @@
+"""Finding and loading what a command works on: a module of ``flowsheets``, or a user's script."""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from tearless.errors import InputError, TearlessError
+from tearless.wording import listed, suggestion
+
+
+@dataclass
+class Case:
+    """A flowsheet, and perhaps a function that works out the case's named answers from it."""
+
+    name: str
+    path: Path
+    description: str
+    flowsheet: Any
+    answers: Callable[[Any], dict[str, Any]] | None
+
+
+def add_case_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "case", metavar="NAME|FILE.py", help="a name from 'tearless list', or a script that makes a Flowsheet"
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="PATH=VALUE", help="fix a path: --set 'feed.temperature=30 degC'"
+    )
+    parser.add_argument("--free", action="append", default=[], metavar="PATH", help="make a specification an unknown")
+    parser.add_argument("--verbose", action="store_true", help="show the solver's progress, on standard error")
+
+
+def known_cases() -> dict[str, Path]:
+    """The modules of every ``flowsheets`` folder: the working folder's first, then those on Python's path."""
+    spec = find_spec("flowsheets")
+    folders = [Path("flowsheets"), *map(Path, (spec and spec.submodule_search_locations) or [])]
+    # A user's regular package of that name hides the namespace package from the import system.
+    folders.append(Path(__file__).parents[2] / "flowsheets")
+    found: dict[str, Path] = {}
+    for path in (path for folder in folders for path in folder.glob("[!_]*.py")):
+        found.setdefault(path.stem, path)
+    return dict(sorted(found.items()))
+
+
+def summary_of(path: Path) -> str:
+    """The first line of a module's docstring, read without running it."""
+    try:
+        return (ast.get_docstring(ast.parse(path.read_bytes())) or "").partition("\n")[0]
+    except (OSError, SyntaxError, ValueError):
+        return ""
+
+
+def load_case(options: argparse.Namespace) -> Case:
+    """Run the case's file, take its flowsheet, and apply ``--free`` and ``--set``."""
+    settings = [_split_setting(setting) for setting in options.set]
+    path = _find(options.case)
+    module = ModuleType("tearless_case")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    sys.path[:0] = [os.getcwd()] if path.parent.name == "flowsheets" else [str(path.resolve().parent), os.getcwd()]
+    with running(path):
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))  # noqa: S102 - running the script is the command
+        flowsheet = _flowsheet_in(module, path)
+    for freed in options.free:
+        flowsheet.free(freed)
+    for fixed, value in settings:
+        flowsheet.fix(fixed, value)
+    answers = getattr(module, "answers", None)
+    return Case(path.stem, path, (module.__doc__ or "").strip(), flowsheet, answers if callable(answers) else None)
+
+
+@contextmanager
+def running(path: Path) -> Iterator[None]:
+    """While a case's code runs, all output goes to standard error, and a fault in that code becomes one line."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except TearlessError:
+        raise
+    except Exception as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        if not lines and not isinstance(error, SyntaxError | OSError):
+            raise
+        where = f"{path}, line {lines[-1]}" if lines else str(path)
+        raise InputError(
+            f"{where}: {type(error).__name__}: {error}. Run it with python to see the traceback."
+        ) from error
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _split_setting(setting: str) -> tuple[str, str]:
+    path, equals, value = setting.partition("=")
+    if not (equals and path.strip() and value.strip()):
+        raise InputError(f"--set {setting!r} is not PATH=VALUE. Write it as in --set 'feed.temperature=30 degC'.")
+    return path.strip(), value.strip()
+
+
+def _find(name: str) -> Path:
+    if name.endswith(".py") or os.sep in name:
+        if not Path(name).is_file():
+            raise InputError(f"There is no file {name}. Check the path, or see 'tearless list' for the cases.")
+        return Path(name)
+    cases = known_cases()
+    if name not in cases:
+        raise InputError(f"There is no case {name!r}. {suggestion(name, cases)} See 'tearless list'.")
+    return cases[name]
+
+
+def _flowsheet_in(module: ModuleType, path: Path) -> Any:
+    from tearless.flowsheet import Flowsheet
+
+    found = {name: value for name, value in vars(module).items() if isinstance(value, Flowsheet)}
+    if "fs" in found or len(found) == 1:
+        return found["fs"] if "fs" in found else next(iter(found.values()))
+    if callable(build := getattr(module, "build", None)) and isinstance(built := build(), Flowsheet):
+        return built
+    fault = f"makes several flowsheets, {listed(found)}" if found else "makes no flowsheet"
+    raise InputError(f"{path} {fault}. Call one fs, or define a function build() that returns it.")

@@ -1,0 +1,1 @@
+"""What the engineer sees: text, pictures, pages and files."""
