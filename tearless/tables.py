@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tearless.errors import InputError
+from tearless.files import FilePath, checked_target, write_atomically
 from tearless.quantities import as_pint, dimension, pint_unit
+from tearless.spreadsheets import fit_columns, for_csv, write_sheet
 from tearless.wording import suggestion
 
 
@@ -51,6 +55,32 @@ class Table(pd.DataFrame):
         return pd.DataFrame(self).rename(
             columns={name: f"{name} ({unit})" for name, unit in self.units.items() if unit}
         )
+
+    def save(self, path: FilePath) -> Path:
+        """Write a ``.csv`` or ``.xlsx`` file with the units in its headers. Mere row numbers are left out."""
+        target, frame = checked_target(path, (".csv", ".xlsx")), self.labelled()
+        has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+        if target.suffix.lower() == ".csv":
+            text = for_csv(frame).to_csv(index=has_labels, lineterminator="\r\n")
+            # Excel takes a file without a byte-order mark to be in the local code page.
+            return write_atomically(target, text if text.isascii() else "\ufeff" + text)
+        with pd.ExcelWriter(buffer := io.BytesIO(), engine="openpyxl") as writer:
+            write_sheet(frame, writer, index=has_labels, merge_cells=False)
+            fit_columns(writer.book.active)
+        return write_atomically(target, buffer.getvalue())
+
+    def to_csv(self, *arguments: Any, **options: Any) -> Any:
+        """As in pandas, but text never becomes a formula. ``save`` also writes the units."""
+        return for_csv(self).to_csv(*arguments, **options)
+
+    def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **options: Any) -> None:
+        """As in pandas, but text never becomes a formula. ``save`` also writes the units."""
+        if isinstance(excel_writer, pd.ExcelWriter):
+            write_sheet(self, excel_writer, sheet_name, **options)
+            return
+        opening = {key: options.pop(key) for key in ("engine", "engine_kwargs", "storage_options") if key in options}
+        with pd.ExcelWriter(excel_writer, **opening) as writer:
+            write_sheet(self, writer, sheet_name, **options)
 
     def __repr__(self) -> str:
         return repr(self.labelled())
