@@ -50,7 +50,7 @@ def write_atomically(path: FilePath, content: str | bytes) -> Path:
         os.replace(draft, real)
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Close it if it is open elsewhere, or choose another place."
+            f"Cannot write {target}: {error.strerror or error}. Close it if it is open, or choose another place."
         ) from error
     finally:
         with suppress(OSError):

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tearless.checks import Checks
 from tearless.errors import InputError
+from tearless.files import FilePath, write_atomically
+from tearless.frozen import frozen
 from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import as_pint
 from tearless.tables import Table
@@ -43,17 +45,8 @@ class Result:
     extras: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in "values", "missing", "layout", "profiles", "statistics", "state", "extras":
-            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
-        for name in "specified", "assumptions", "remarks":
-            object.__setattr__(self, name, tuple(getattr(self, name)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: dict(part) if isinstance(part, Mapping) else part for name, part in vars(self).items()}
-
-    def __setstate__(self, parts: dict[str, Any]) -> None:
-        vars(self).update(parts)
-        self.__post_init__()
+        for name, part in vars(self).items():
+            object.__setattr__(self, name, frozen(part))
 
     def __getitem__(self, path: str) -> Any:
         if (known := spelling_in(path, self.values)) is not None:
@@ -123,6 +116,19 @@ class Result:
         if unit not in self.profiles:
             raise InputError(f"{unit!r} has no profile. {suggestion(unit, self.profiles)}")
         return Table.of({name: (np.array(values), symbol) for name, (values, symbol) in self.profiles[unit].items()})
+
+    def save(self, path: FilePath) -> Path:
+        """Write everything to a JSON file, whole or not at all."""
+        from tearless.saved.writing import json_of
+
+        return write_atomically(path, json_of(self))
+
+    @classmethod
+    def load(cls, path: FilePath) -> Result:
+        """A result that ``save`` wrote. It needs no script, and serves as ``start=`` like any other."""
+        from tearless.saved.reading import parts_in
+
+        return cls(**parts_in(path))
 
     def __repr__(self) -> str:
         from tearless.report.text import result_text

@@ -1,0 +1,1 @@
+"""Results as JSON files. docs/saved-results.md describes the format."""
