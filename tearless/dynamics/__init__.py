@@ -1,0 +1,1 @@
+"""What transients, stability and the search for every steady state share."""
