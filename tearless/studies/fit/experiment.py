@@ -1,0 +1,114 @@
+"""A table of measurements, and what its columns mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tearless.datafiles import Column, read_table
+from tearless.errors import InputError
+from tearless.quantities import shown
+from tearless.tables import Table
+from tearless.wording import listed
+
+Headers = Mapping[str, str] | Sequence[str] | str
+
+
+class Experiment:
+    """Measurements, one row at a time, from a DataFrame, a dict of columns, a CSV file or an xlsx workbook.
+
+    ``measured``, ``conditions`` and ``along`` each map headers to paths; a list names headers that are paths already.
+    Without ``along`` a row is one steady run at its conditions. With it, rows that share their conditions are samples
+    of one profile, at the times or places in that column. ``reactions.r1.rate`` as a measured path needs no reactor,
+    and its conditions are ``temperature``, ``concentration[A]`` and the like.
+
+    ``fixed`` gives by path what is the same in every row, and ``units`` what the headers leave out. Residuals are
+    divided by ``sigma``, a standard deviation or the header of a column of them, and are taken on logarithms with
+    ``log``; either is one value or a dict by header. ``flowsheet`` is the apparatus, if not the one given to ``fit``.
+
+    >>> data = {"t (min)": [5, 10], "A (mol/L)": [0.61, 0.37]}
+    >>> Experiment(data, along={"t": "reactor.time"}, measured={"A": "reactor.concentration[A]"}, name="cold")
+    Experiment('cold', 2 rows)
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        measured: Headers | None = None,
+        conditions: Headers | None = None,
+        along: Headers | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        sigma: Any = None,
+        log: bool | Mapping[str, bool] = False,
+        flowsheet: Any = None,
+        name: str | None = None,
+    ) -> None:
+        self.table = read_table(_as_frame(data))
+        self.name, self.flowsheet = name, flowsheet
+        self.measured = None if measured is None else self._paths(measured, "measured")
+        self.conditions = None if conditions is None else self._paths(conditions, "conditions")
+        self.along = self._paths(along or {}, "along")
+        self.fixed = dict(self._mapping(fixed or {}, "fixed"))
+        self.units = {self.table[header]: unit for header, unit in self._mapping(units or {}, "units").items()}
+        self.sigma, self.log = self._by_column(sigma), self._by_column(log)
+        if len(self.along) > 1:
+            raise InputError(f"{self.source}: along= names {len(self.along)} columns. Give one: the time or the place.")
+        if self.along and not self.measured:
+            raise InputError(f"{self.source}: along= needs measured=, to tell samples from the state at the start.")
+        roles = [*(self.measured or {}), *(self.conditions or {}), *self.along]
+        if twice := [column.header for column in dict.fromkeys(roles) if roles.count(column) > 1]:
+            raise InputError(f"{self.source}: the column {listed(map(repr, twice))} has two roles. Give it one.")
+
+    @property
+    def source(self) -> str:
+        """How messages name the data."""
+        return self.table.source if self.name is None else f"{self.name} ({self.table.source})"
+
+    def where(self, row: int, column: Column) -> str:
+        return f"{self.source}, row {self.table.rows[row]}, column {column.name!r}"
+
+    def _mapping(self, given: Any, keyword: str) -> Mapping[str, Any]:
+        if not isinstance(given, Mapping):
+            raise InputError(f"{self.source}: {keyword} = {shown(given)} must be a dict.")
+        return given
+
+    def _paths(self, given: Any, keyword: str) -> dict[Column, str]:
+        if isinstance(given, str | list | tuple):
+            headers = [given] if isinstance(given, str) else given
+            given = {
+                header: header if self.table[header].header != header else self.table[header].name for header in headers
+            }
+        for header, path in self._mapping(given, keyword).items():
+            if not isinstance(path, str):
+                raise InputError(
+                    f"{self.source}: {keyword} maps {header!r} to {shown(path)}, which is not a path. "
+                    "A value that is the same in every row belongs in fixed=."
+                )
+            if header not in self.table and re.search(r"[.\[]", str(header)) and path in self.table:
+                raise InputError(f"{self.source}: {keyword}= maps headers to paths. Write {{{path!r}: {header!r}}}.")
+        return {self.table[header]: path.strip() for header, path in given.items()}
+
+    def _by_column(self, given: Any) -> dict[Column | None, Any]:
+        """The key None holds what applies to every measured column."""
+        if isinstance(given, Mapping):
+            return {self.table[header]: value for header, value in given.items()}
+        return {None: given}
+
+    def __repr__(self) -> str:
+        return f"Experiment({self.name or self.table.source!r}, {len(self.table)} rows)"
+
+
+def _as_frame(data: Any) -> Any:
+    if isinstance(data, Table):
+        return data.labelled()
+    if not isinstance(data, Mapping):
+        return data
+    try:
+        return pd.DataFrame(dict(data))
+    except (ValueError, TypeError):
+        raise InputError("A dict of data needs a list of numbers under each header, all of one length.") from None

@@ -1,0 +1,75 @@
+"""Samples along a batch's time, a tube or a pellet's radius."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.level import Level
+from tearless.equations.model import Model
+from tearless.errors import InputError
+from tearless.model.axis import Axis
+from tearless.model.entries import Entry
+from tearless.naming import spelling_in, unknown_path
+from tearless.quantities import with_unit
+from tearless.studies.fit.sheet import Sheet
+from tearless.wording import suggestion
+
+
+class Profile:
+    """The axis that a sheet's samples lie on. Its paths are the unit's name and a column of ``result.profile``."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet, self.along = sheet, str(sheet.along)
+        axes = {
+            name: axis
+            for name, unit in sheet.flowsheet.wiring.units.items()
+            for axis in unit.outline.block.component_objects(descend_into=False)
+            if isinstance(axis, Axis)
+        }
+        name = self.along.partition(".")[0]
+        if name not in axes:
+            raise InputError(
+                f"{sheet.experiment.source}: along = {self.along!r} does not start with a unit that has a profile. "
+                f"{suggestion(name, axes)} Write it as in 'reactor.time' or 'reactor.volume'."
+            )
+        self.axis = axes[name]
+        self._entries = {f"{name}.{column}": entry for column, entry in self.axis.columns().items()}
+        self._coordinate = Kernel([(self.entry(self.along).expression, self.along)])
+        if not any(leaf is self.axis.position for leaf in self._coordinate.leaves):
+            raise InputError(f"along = {self.along!r} is not a time or a place. Use {next(iter(self._entries))!r}.")
+
+    def entry(self, path: str) -> Entry:
+        # What a batch holds at a time is its final state, had it stopped then.
+        if (known := spelling_in(re.sub(r"\.final\.", ".", path), self._entries)) is None:
+            raise InputError(f"{self.sheet.experiment.source}, along {self.along}: {unknown_path(path, self._entries)}")
+        return self._entries[known]
+
+    def level_in(self, model: Model) -> Level:
+        return next(level for level in model.axes if level.block is self.axis)
+
+    def positions(self, model: Model, specified: Array, fitted: Iterable[int], rows: list[int]) -> Array:
+        """Where each row of the sheet lies on the axis, from 0 to 1, in the run that has ``rows``."""
+        inputs, moving = [], set(fitted)
+        for leaf in self._coordinate.leaves:
+            number = model.index.get(id(leaf))
+            if leaf is not self.axis.position and (number in moving or (leaf.is_variable_type() and not leaf.fixed)):
+                raise InputError(
+                    f"Samples along {self.along} need a unit of known size, but {model.name_of(leaf)} is not given. "
+                    "Specify it, and free the conversion or whatever settles it now."
+                )
+            inputs.append(1.0 if leaf is self.axis.position else leaf.value if number is None else specified[number])
+        span = self._coordinate(np.array([inputs]))[0, 0]
+        places, kind = self.sheet.given[self.along]
+        for row in rows:
+            if not (span > 0 and 0 <= places[row] <= span * (1 + 1e-9)):
+                where = self.sheet.experiment.where(row, next(iter(self.sheet.experiment.along)))
+                raise InputError(
+                    f"{where}: {self.along} goes from 0 to {with_unit(span, kind.unit)} in this run, which leaves no "
+                    f"room for a sample at {with_unit(places[row], kind.unit)}. Correct it, or remove the row."
+                )
+        positions: Array = places / span
+        return positions

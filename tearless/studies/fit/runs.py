@@ -1,0 +1,246 @@
+"""Runs of a flowsheet: one solution for each set of conditions, and what is read off it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.level import Level
+from tearless.equations.model import Effort, OutOfTime, Snapshot, compiled
+from tearless.errors import InputError, SolveError, SpecificationError
+from tearless.model.entries import Entry
+from tearless.result import Result
+from tearless.steady.diagnosis import has_negative_flow
+from tearless.steady.problem import Problem
+from tearless.steady.solve import Steady
+from tearless.steady.square_ipopt import scales
+from tearless.studies.fit.parameters import Parameters
+from tearless.studies.fit.profiles import Profile
+from tearless.studies.fit.sheet import Sheet
+from tearless.studies.fit.stack import Block
+from tearless.wording import listed
+
+
+@dataclass(eq=False)
+class Reading:
+    """The measurements ``numbers`` of one path in one run, at ``positions`` from 0 to 1 if it lies on an axis."""
+
+    kernel: Kernel
+    level: Level
+    numbers: list[int] = field(default_factory=list)
+    positions: list[float] = field(default_factory=list)
+
+
+class Rig:
+    """A flowsheet specified for all of its experiments at once, so that their runs differ in values only.
+
+    It changes the specifications, so make it inside ``flowsheet.trial()``.
+    """
+
+    def __init__(self, sheets: list[Sheet], parameters: Parameters, rtol: float, effort: Effort) -> None:
+        self.flowsheet = flowsheet = sheets[0].flowsheet
+        self.profiles = {sheet: Profile(sheet) for sheet in sheets if sheet.along}
+        fitted = {n: p.entries[id(flowsheet)] for n, p in enumerate(parameters.items) if id(flowsheet) in p.entries}
+        self._settings = {sheet: self._settings_of(sheet) for sheet in sheets}
+        self._specify({entry: parameters.items[n] for n, entry in fitted.items()})
+        self.model = model = compiled(flowsheet)
+        self._kernels: dict[tuple[str, str | None], tuple[Kernel, Level]] = {}
+        for sheet in sheets:
+            for measured in sheet.measured:
+                if (measured.path, sheet.along) not in self._kernels:
+                    profile = self.profiles.get(sheet)
+                    entry = profile.entry(measured.path) if profile else flowsheet.entry(measured.path)
+                    kernel = Kernel([(entry.expression, measured.path)])
+                    level = profile.level_in(model) if profile else model.parts[-1]
+                    model.bind(kernel, level)
+                    self._kernels[measured.path, sheet.along] = kernel, level
+        self.constants = {n: int(model.register([entry.handle])[0]) for n, entry in fitted.items()}
+        model.register(entry.handle for settings in self._settings.values() for entry in settings)
+        try:
+            self.steady = Steady(flowsheet, rtol=rtol, wanted=[x for k, _ in self._kernels.values() for x in k.leaves])
+        except SpecificationError as error:
+            raise SpecificationError(
+                f"With the conditions of the experiments and the constants fixed: {error}"
+            ) from None
+        model.effort = effort
+        self._check_defined()
+        self.thermometers = [
+            model.index[id(stream.temperature)]
+            for unit in flowsheet.wiring.units.values()
+            if getattr(unit, "kinetics", None) is not None
+            for stream in _reacting_streams(unit)
+            if id(stream.temperature) in model.index
+        ]
+        self.runs = [run for sheet in sheets for run in self._runs_of(sheet)]
+
+    def _settings_of(self, sheet: Sheet) -> dict[Entry, tuple[str, Array]]:
+        """The specifications that a sheet gives, row by row. A place is not one, but a batch's time is."""
+        profile = self.profiles.get(sheet)
+        return {
+            self.flowsheet.entry(path): (path, values)
+            for path, (values, _) in sheet.given.items()
+            if not (profile and path == sheet.along and not profile.axis.is_time)
+        }
+
+    def _specify(self, fitted: dict[Entry, Any]) -> None:
+        given = {entry: path for settings in self._settings.values() for entry, (path, _) in settings.items()}
+        values = {entry: item.guess for entry, item in fitted.items()}
+        for entry, path in given.items():
+            if any(entry.numerator is other.numerator and entry.denominator is other.denominator for other in fitted):
+                raise InputError(f"{path} is both a condition of an experiment and a constant to fit. Make it one.")
+            lacking = [sheet.name for sheet, settings in self._settings.items() if entry not in settings]
+            displaced = [] if entry.is_specified else list(entry.displaces())
+            if entry.is_specified:
+                values[entry] = entry.handle.value
+            elif displaced and not any(other.handle.value for other in displaced):
+                values[entry] = 0.0
+            elif lacking:
+                raise InputError(
+                    f"{path} is a condition of one experiment, but neither the flowsheet nor {listed(lacking)} gives "
+                    "it a value. Give it one with fixed=, or give that experiment a flowsheet= of its own."
+                )
+            else:
+                sheet, settings = next(iter(self._settings.items()))
+                values[entry] = settings[entry][1][sheet.rows[-1]]
+        for entry, value in values.items():
+            entry.specify(float(value))
+        if released := [path for entry, path in given.items() if not entry.is_specified]:
+            raise InputError(
+                f"{listed(released)} follows from the other conditions, as the last of a set of fractions does. "
+                "Leave it out of the conditions."
+            )
+
+    def _check_defined(self) -> None:
+        model, structure = self.model, self.steady.structure
+        known = {id(model.leaves[n]) for n in [*np.flatnonzero(model.fixed), *structure.selection.free]}
+        known -= {id(variable) for variable in structure.undefined}
+        for (path, _), (kernel, _) in self._kernels.items():
+            if any(id(leaf) in model.index and id(leaf) not in known for leaf in kernel.leaves):
+                raise InputError(f"{path} is measured, but nothing in the flowsheet settles it. Specify what it needs.")
+
+    def _runs_of(self, sheet: Sheet) -> list[Run]:
+        settings, profile = self._settings[sheet], self.profiles.get(sheet)
+        groups: dict[tuple[float, ...], list[int]] = {}
+        for row in sheet.rows.tolist():
+            key = tuple(values[row] for path, values in settings.values() if path != sheet.along)
+            groups.setdefault(key, []).append(row)
+        runs = []
+        for rows in groups.values():
+            # A batch goes on until its last sample.
+            specified = self.steady.specified.copy()
+            for entry, (_, values) in settings.items():
+                specified[self.model.index[id(entry.handle)]] = values[rows].max()
+            run = Run(self, sheet, rows, specified)
+            positions = profile.positions(self.model, specified, self.constants.values(), rows) if profile else None
+            for measured in sheet.measured:
+                if (taken := np.isin(measured.rows, rows)).any():
+                    key_of = measured.path, sheet.along
+                    reading = run.readings.setdefault(measured.path, Reading(*self._kernels[key_of]))
+                    reading.numbers += measured.numbers[taken].tolist()
+                    reading.positions += [] if positions is None else positions[measured.rows[taken]].tolist()
+            runs.append(run)
+        return runs
+
+
+def _reacting_streams(unit: Any) -> list[Any]:
+    outlets = [unit.outline.streams[name] for name in unit.outline.outlets[:1]]
+    return outlets or list(getattr(unit, "states", {}).values())[:2] or [unit.bulk] * hasattr(unit, "bulk")
+
+
+class Run:
+    """The flowsheet at one set of conditions. A solution is a snapshot of the model, which all runs share."""
+
+    def __init__(self, rig: Rig, sheet: Sheet, rows: list[int], specified: Array) -> None:
+        self.rig, self.sheet, self.rows, self._specified = rig, sheet, rows, specified
+        self.readings: dict[str, Reading] = {}
+        self.problem = Problem(rig.model, rig.steady.structure.selection)
+        labels = [sheet.table.rows[row] for row in rows]
+        span = f"row {labels[0]}" if len(rows) == 1 else f"rows {labels[0]} to {labels[-1]}"
+        self.name = f"{sheet.experiment.source}, {span}"
+
+    def _take_over(self, constants: Array, solution: Snapshot | None) -> Steady:
+        steady = self.rig.steady
+        steady.problem, steady.specified = self.problem, self._specified.copy()
+        steady.specified[list(self.rig.constants.values())] = constants[list(self.rig.constants)]
+        if solution is not None:
+            steady.model.restore(solution)
+        return steady
+
+    def solve(
+        self, constants: Array, earlier: Snapshot | None, unknowns: Array | None, is_patient: bool
+    ) -> tuple[Snapshot, Block]:
+        """Solve from ``unknowns`` on the mesh of an earlier solution, or from that solution, or from nothing."""
+        steady = self._take_over(constants, earlier)
+        model, is_solved = steady.model, False
+        if earlier is not None:
+            if unknowns is not None:
+                steady.respecify()
+                self.problem.pull()
+                self.problem.push(unknowns)
+                is_solved = self.problem.solve(steady.rtol, rounds=8, iterations=15) and not has_negative_flow(model)
+            if not is_solved:
+                model.restore(earlier)
+                is_solved = steady.solve_warm() and not has_negative_flow(model)
+            if not (is_solved or is_patient):
+                raise SolveError(f"{self.name} has no solution near the last one.")
+        if not is_solved:
+            self._solve_cold(steady)
+        return model.snapshot(), self._block()
+
+    def _solve_cold(self, steady: Steady) -> None:
+        model = steady.model
+        steady.respecify()
+        # Units make their first guesses from Pyomo's values.
+        for number in np.flatnonzero(model.fixed):
+            if model.leaves[number].is_variable_type():
+                model.leaves[number].set_value(float(model.values[number]), skip_validation=True)
+        try:
+            steady.solve_cold()
+        except OutOfTime:
+            raise
+        except (SolveError, SpecificationError) as error:
+            raise SolveError(f"{self.name}: {error}") from None
+
+    def _block(self) -> Block:
+        problem = self.problem
+        x = problem.pull()
+        system = problem.system
+        parts = [(system.residual.terms, system.residual.matrix[problem.rows])]
+        for reading in self.readings.values():
+            if reading.positions:
+                mesh = reading.level.mesh
+                sampler = mesh.sampler(*mesh.locate(np.array(reading.positions)))
+            else:
+                sampler = sparse.csr_array(np.ones((len(reading.numbers), 1)))
+            parts.append(([system.term(reading.kernel, reading.level)], sampler))
+        numbers = np.concatenate([reading.numbers for reading in self.readings.values()])
+        offset = np.zeros(len(x) + len(numbers))
+        if system.residual.offset is not None:
+            offset[: len(x)] = system.residual.offset[problem.rows]
+        temperatures = self.rig.model.values[self.rig.thermometers]
+        return Block(
+            problem.z.copy(),
+            [term for terms, _ in parts for term in terms],
+            sparse.block_diag([matrix for _, matrix in parts], format="csr"),
+            offset,
+            numbers,
+            self.rig.constants,
+            np.array([temperatures.mean() if len(temperatures) else math.nan]),
+            problem.columns,
+            problem.lower.copy(),
+            problem.upper.copy(),
+            *scales(problem, x),
+        )
+
+    def result(self, constants: Array, solution: Snapshot) -> Result:
+        steady = self._take_over(constants, solution)
+        steady.method = "one simultaneous fit"
+        try:
+            return steady.result()
+        except SolveError as error:
+            raise SolveError(f"{self.name}, at the fitted constants: {error}") from None

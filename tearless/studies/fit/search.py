@@ -1,0 +1,207 @@
+"""From rough guesses to the least sum of squares.
+
+IPOPT solves the simultaneous problem within a limited reach of the best point so far. Every run is then solved again
+with its mesh error held, and the point is kept only if it is better on the new meshes too.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.equations.model import Effort, OutOfTime
+from tearless.errors import SolveError
+from tearless.steady.newton import Singular
+from tearless.studies.fit.parameters import Parameters
+from tearless.studies.fit.residuals import Residuals
+from tearless.studies.fit.simultaneous import Simultaneous
+from tearless.studies.fit.stack import Stack
+from tearless.studies.fit.uncertainty import UNSEEN
+from tearless.wording import listed
+
+_ROUNDS = 60
+# A sum of squares that changes by less than this share over a decade is level.
+_LEVEL = 1e-3
+
+
+@dataclass(eq=False)
+class Point:
+    """Every run solved at the coordinates ``w``."""
+
+    w: Array
+    solutions: list[Any]
+    stack: Stack
+    residuals: Array
+    cost: float
+
+
+class Search:
+    def __init__(
+        self, runs: list[Any], parameters: Parameters, residuals: Residuals, rtol: float, effort: Effort
+    ) -> None:
+        self.runs, self.parameters, self.residuals, self.rtol, self.effort = runs, parameters, residuals, rtol, effort
+        self.failures: list[SolveError] = []
+
+    def best(self) -> Point:
+        parameters = self.parameters
+        point = self._scan(self._first(), self._scaling(parameters.rate_constants))
+        temperatures = point.stack.joined("temperatures")
+        temperatures = temperatures[temperatures > 0]
+        parameters.centre(float(1 / np.mean(1 / temperatures)) if len(temperatures) else 400.0)
+        for energy in parameters.factor_of:
+            point = self._scan(point, self._tilting(energy), farthest=4)
+        for _ in range(3):
+            point = self._descend(point)
+            # Where a reaction is too slow or too fast to be seen, there is no slope to follow.
+            influence, found = np.linalg.norm(self.slopes(point), axis=0), point
+            for number in np.flatnonzero(parameters.is_positive & (influence < 0.03 * math.sqrt(point.cost))):
+                found = self._scan(found, self._scaling([number]), farthest=16)
+            if found is point:
+                return point
+            point = found
+        return self._descend(point)
+
+    def slopes(self, point: Point) -> Array:
+        """d residual / dw."""
+        try:
+            sensitivities = point.stack.sensitivities()
+        except Singular:
+            raise SolveError(
+                "The fit has reached constants at which a run is on the edge of having no solution, as at an "
+                "ignition. Start from other guesses, or bound them."
+            ) from None
+        slopes: Array = sensitivities * self.parameters.slopes(point.w)
+        return slopes / self.residuals.predictions(point.residuals)[1][:, None]
+
+    def _solve(
+        self, w: Array, earlier: Point | None = None, unknowns: list[Array] | None = None, is_patient: bool = False
+    ) -> Point | None:
+        w = np.clip(w, self.parameters.lower, self.parameters.upper)
+        if not (abs(w * self.parameters.is_positive) < 600).all():
+            return None
+        constants, nothing = self.parameters.values(w), [None] * len(self.runs)
+        self.effort.spend("solves of all runs")
+        try:
+            with np.errstate(all="ignore"):
+                starts = zip(self.runs, earlier.solutions if earlier else nothing, unknowns or nothing, strict=True)
+                solutions, blocks = zip(
+                    *(run.solve(constants, *start, is_patient) for run, *start in starts), strict=True
+                )
+                stack = Stack(list(blocks), constants)
+                residuals = self.residuals.of(stack.predicted)
+                cost = float(residuals @ residuals)
+            for run, block in zip(self.runs, blocks, strict=True):
+                if not np.isfinite(residuals[block.numbers]).all():
+                    raise SolveError(
+                        f"{run.name}: a measured quantity is undefined there, as the conversion of a species that "
+                        "is not fed is. Correct the conditions, or leave the cell empty."
+                    )
+        except OutOfTime:
+            raise
+        except SolveError as error:
+            self.failures.append(error)
+            return None
+        return Point(w, list(solutions), stack, residuals, cost) if math.isfinite(cost) else None
+
+    def _first(self) -> Point:
+        move = self._scaling(self.parameters.rate_constants)
+        for decades in (0, -1, 1, -3, 3) if self.parameters.rate_constants else (0,):
+            if point := self._solve(move(self.parameters.guess, decades)):
+                return point
+        reason = self.failures[0] if self.failures else "the predictions overflow. Give guesses nearer the truth."
+        raise SolveError(f"The fit cannot start from the guesses. {reason}")
+
+    def _scaling(self, numbers: list[int]) -> Callable[[Array, float], Array]:
+        return lambda w, decades: w + math.log(10) * decades * np.isin(np.arange(len(w)), numbers)
+
+    def _tilting(self, energy: int) -> Callable[[Array, float], Array]:
+        """Doubles an activation energy at each step, about the mean temperature."""
+
+        def move(w: Array, doublings: float) -> Array:
+            step = np.zeros(len(w))
+            step[energy] = w[energy] * (2.0**doublings - 1)
+            return w + np.linalg.solve(self.parameters.centring, step)
+
+        return move
+
+    def _scan(self, start: Point, move: Callable[[Array, float], Array], farthest: int = 64) -> Point:
+        """The best of whole steps along a line, crossing in growing strides a level stretch that it starts on."""
+        known: dict[int, Point | None] = {0: start}
+
+        def cost(step: int) -> float:
+            if step not in known:
+                nearest = min((other for other in known if known[other]), key=lambda other: abs(other - step))
+                known[step] = self._solve(move(start.w, step), known[nearest])
+            return point.cost if (point := known[step]) else math.inf
+
+        def is_level(step: int) -> bool:
+            return abs(cost(step) - start.cost) <= _LEVEL * start.cost + self._noise(start)
+
+        signs, stride = [-1, 1], 1
+        while signs and stride <= farthest:
+            for sign in [sign for sign in signs if not is_level(sign * stride)]:
+                signs.remove(sign)
+                near, far = sign * (stride // 2), sign * stride
+                while abs(far - near) > 1:
+                    middle = (near + far) // 2
+                    near, far = (middle, far) if is_level(middle) else (near, middle)
+                if cost(far) < start.cost:
+                    while abs(far) < farthest and cost(far + sign) < (1 - _LEVEL) * cost(far):
+                        far += sign
+                    return known[far] or start
+            stride *= 2
+        return start
+
+    def _noise(self, point: Point, accuracy: float | None = None) -> float:
+        """How much errors of the relative size ``accuracy`` in the predictions can change the sum of squares."""
+        error = (self.rtol if accuracy is None else accuracy) * self.residuals.signal
+        return error * (2 * math.sqrt(point.cost) + error)
+
+    def _gain(self, point: Point) -> float:
+        """How far a Gauss-Newton step would lower the sum of squares."""
+        slopes, parameters = self.slopes(point) * self.parameters.sizes(point.w), self.parameters
+        downhill = -point.residuals @ slopes
+        is_held = np.where(downhill > 0, parameters.upper - point.w, point.w - parameters.lower) < 1e-6
+        directions, strengths, _ = np.linalg.svd(slopes[:, ~is_held], full_matrices=False)
+        seen = directions[:, strengths > UNSEEN * self.residuals.signal]
+        return float(np.sum((point.residuals @ seen) ** 2))
+
+    def _descend(self, point: Point) -> Point:
+        parameters, radius, is_exact, stalls = self.parameters, 2.5, False, 0
+        is_paired = np.isin(np.arange(len(parameters)), list(parameters.factor_of))
+        for _ in range(_ROUNDS):
+            gain = self._gain(point)
+            self.effort.say(f"Sum of squares {point.cost:.10g} at {self.described(point)}")
+            if gain <= 1e-12 * point.cost + (1e-10 * self.residuals.signal) ** 2 or stalls > 1:
+                return point
+            if radius < 1e-4:
+                if gain <= 1e-6 * point.cost + self._noise(point):
+                    return point
+                break
+            is_steep = parameters.is_positive | (parameters.is_energy & ~is_paired)
+            reach = radius * np.where(is_steep, 1.0, 0.3 * parameters.sizes(point.w) + is_paired)
+            problem = Simultaneous(point.stack, parameters, self.residuals, point.w, is_exact)
+            w, unknowns, has_converged = problem.solve(reach, self.effort)
+            trial = self._solve(w, point, unknowns if has_converged else None, is_patient=has_converged)
+            if trial is None or trial.cost > point.cost + has_converged * self._noise(point):
+                used = float(np.max(abs(parameters.centring @ (w - point.w)) / reach))
+                radius *= max(min(used, 1.0), 0.1) / 3 if math.isfinite(used) else 0.1
+                is_exact = not is_exact and not has_converged
+                continue
+            is_stalled = trial.cost >= (1 - 1e-9) * point.cost
+            stalls = stalls + 1 if is_stalled and has_converged else 0
+            radius = min(1.5 * radius, 10.0) if has_converged else radius / (3 if is_stalled else 1)
+            point, is_exact = trial, is_exact if has_converged else not is_exact
+        raise SolveError(
+            f"The fit did not converge. Its best sum of squares was {point.cost:.6g}, at {self.described(point)}. "
+            "Start from other guesses, bound the constants, or fit fewer of them."
+        )
+
+    def described(self, point: Point) -> str:
+        values = zip(self.parameters.items, self.parameters.values(point.w), strict=True)
+        return listed(f"{item.path} = {value:.6g} {item.unit}".strip() for item, value in values)

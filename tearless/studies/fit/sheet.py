@@ -1,0 +1,151 @@
+"""An experiment's columns as checked numbers in the units of their paths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tearless.datafiles import Column
+from tearless.equations.kernel import Array
+from tearless.errors import InputError
+from tearless.quantities import Kind, check_range, dimension, read_unit, to_si
+from tearless.studies.fit.experiment import Experiment
+from tearless.wording import listed
+
+
+@dataclass(eq=False)
+class Measured:
+    """One column without its gaps. ``numbers`` are the places of its values among all measurements of the fit."""
+
+    column: Column
+    path: str
+    kind: Kind
+    data_unit: str
+    rows: Array
+    values: Array
+    sigma: Array | None
+    is_log: bool
+    numbers: Array = None  # type: ignore[assignment]
+
+
+class Sheet:
+    """An experiment whose roles are settled. ``given`` holds each condition's values for all rows, and its kind."""
+
+    def __init__(self, experiment: Experiment, flowsheet: Any, name: str) -> None:
+        self.experiment, self.flowsheet, self.name = experiment, flowsheet, name
+        self.table = experiment.table
+        self.measured: list[Measured] = []
+        self.given: dict[str, tuple[Array, Kind]] = {}
+        self.along: str | None = next(iter(experiment.along.values()), None)
+        # For each row, the place of its run among the results.
+        self.runs: dict[int, int] = {}
+
+    def roles(self, role_of: Callable[[str], str | None]) -> tuple[dict[Column, str], dict[Column, str]]:
+        """The measured columns and the conditions. Those not listed are the headers that are paths of that role."""
+        experiment = self.experiment
+        listed_roles = {"measured": experiment.measured, "condition": experiment.conditions}
+        taken = {*experiment.along, *(experiment.measured or {}), *(experiment.conditions or {})}
+        found = {c: role_of(c.name) for c in self.table if c not in taken} if None in listed_roles.values() else {}
+        measured, conditions = (
+            {column: column.name for column in found if found[column] == role} if paths is None else paths
+            for role, paths in listed_roles.items()
+        )
+        if not measured:
+            raise InputError(
+                f"{experiment.source} has no measured column among {listed(self.table.names)}. Map headers to paths, "
+                'as in Experiment(data, conditions={"T": "feed.temperature"}, measured={"X": "reactor.conversion[A]"}).'
+            )
+        for keyword, by_column in ("sigma", experiment.sigma), ("log", experiment.log):
+            if stray := [column.name for column in by_column if column is not None and column not in measured]:
+                raise InputError(f"{experiment.source}: {keyword}= names {listed(stray)}, which is not measured.")
+        return measured, conditions
+
+    @property
+    def rows(self) -> Array:
+        """The rows in which anything was measured."""
+        return np.unique(np.concatenate([measured.rows for measured in self.measured]))
+
+    def add_measured(self, column: Column, path: str, kind: Kind) -> None:
+        experiment = self.experiment
+        values = self._numbers(column, path, kind.unit, kind.is_difference)
+        rows = np.flatnonzero(~np.isnan(values))
+        if not len(rows):
+            return
+        is_log = bool(experiment.log.get(column, experiment.log.get(None)))
+        if is_log and (values[rows] <= 0).any():
+            raise InputError(
+                f"{experiment.where(rows[np.argmax(values[rows] <= 0)], column)}: a log residual needs a value above "
+                "zero. Leave the cell empty, or use sigma= instead of log=."
+            )
+        if kind.high == 1 and np.median(values[rows]) > 1.5:
+            raise InputError(
+                f"{experiment.source}: {column.header!r} is far above 1, but {path} is a {kind.name}. "
+                f"If it is in per cent, write {f'{column.name} (%)'!r} as its header."
+            )
+        sigma = self._sigma(column, "" if is_log else kind.unit, rows)
+        unit = self._unit_of(column)
+        # Pint converts degC as a temperature, so a difference is reported in its SI unit.
+        unit = kind.unit if kind.is_difference and read_unit(unit)[1] else unit
+        self.measured.append(Measured(column, path, kind, unit, rows, values[rows], sigma, is_log))
+
+    def add_conditions(self, conditions: dict[Column, str], kind_of: Callable[[str], Kind]) -> None:
+        experiment = self.experiment
+        if not self.measured:
+            raise InputError(f"{experiment.source} has only missing values in its measured columns.")
+        paths = [*conditions.values(), *experiment.along.values(), *experiment.fixed]
+        if twice := [path for path in dict.fromkeys(paths) if paths.count(path) > 1]:
+            raise InputError(f"{experiment.source} gives {listed(twice)} twice. Give each condition once.")
+        for path, value in experiment.fixed.items():
+            factor, offset, _ = read_unit((kind := kind_of(path)).unit)
+            number = (to_si(value, kind, f"{experiment.source}: {path}") - offset) / factor
+            self.given[path] = np.full(len(self.table), number), kind
+        for column, path in (conditions | experiment.along).items():
+            kind = kind_of(path)
+            values = self._numbers(column, path, kind.unit, kind.is_difference)
+            for row in self.rows:
+                if np.isnan(values[row]):
+                    raise InputError(
+                        f"{experiment.where(row, column)} is empty. A measurement may be missing, but not a "
+                        "condition. Fill it in, or remove the row."
+                    )
+                check_range(values[row], kind, f"{experiment.where(row, column)}: {path} = {column.text[row]}")
+            self.given[path] = values, kind
+
+    def _unit_of(self, column: Column) -> str:
+        unit = self.experiment.units.get(column, column.unit) or ""
+        return "%" if unit.replace(" ", "") in ("mol%", "wt%", "vol%", "percent") else unit
+
+    def _numbers(self, column: Column, path: str, wanted: str, is_difference: bool) -> Array:
+        unit, what = self._unit_of(column), f"{self.experiment.source}: the column {column.header!r}"
+        try:
+            factor, offset, exponents = read_unit(unit)
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
+        if exponents != dimension(wanted):
+            raise InputError(
+                f"{what} {f'is in {unit}' if unit else 'has no unit'}, but {path} "
+                f"{f'needs {wanted} or an equivalent' if wanted else 'has none'}. State the unit in the header, as in "
+                f"{f'''{column.name} ({wanted or '-'})'''!r}, or with units=."
+            )
+        own_factor, own_offset, _ = read_unit(wanted)
+        return (column.values * factor + (0.0 if is_difference else offset - own_offset)) / own_factor
+
+    def _sigma(self, column: Column, unit: str, rows: Array) -> Array | None:
+        experiment = self.experiment
+        given = experiment.sigma.get(column, experiment.sigma.get(None))
+        what = f"the {'' if unit else 'relative or plain '}sigma of {column.name}"
+        if given is None:
+            return None
+        if isinstance(given, str) and (given in self.table or given.strip()[:1].isalpha()):
+            sigma = self._numbers(self.table[given], what, unit, is_difference=True)[rows]
+            if not (sigma > 0).all():
+                place = experiment.where(rows[np.argmin(sigma > 0)], self.table[given])
+                raise InputError(f"{place}: each measurement needs a standard deviation above zero. Fill it in.")
+            return sigma
+        kind = Kind("standard deviation", unit, 0, above_low=True, is_difference=True)
+        if unit and isinstance(given, str) and given.rstrip().endswith("%"):
+            raise InputError(f"{experiment.source}: sigma = {given!r} is a relative error. Add log=True.")
+        return np.full(len(rows), to_si(given, kind, f"{experiment.source}: {what}") / read_unit(unit)[0])

@@ -1,0 +1,191 @@
+"""What ``fit`` does."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tearless.equations.model import Effort, OutOfTime
+from tearless.errors import InputError, TearlessWarning
+from tearless.flowsheet import Flowsheet
+from tearless.quantities import shown
+from tearless.steady.solve import effort_for, read_rtol
+from tearless.studies.fit.experiment import Experiment
+from tearless.studies.fit.outcome import Estimate, Fit, Series
+from tearless.studies.fit.parameters import Parameters
+from tearless.studies.fit.profiles import Profile
+from tearless.studies.fit.rates import RateLaws, RateRun, is_rate_path
+from tearless.studies.fit.residuals import Residuals
+from tearless.studies.fit.runs import Rig, Run
+from tearless.studies.fit.search import Point, Search
+from tearless.studies.fit.sheet import Sheet
+from tearless.studies.fit.uncertainty import Uncertainty
+
+
+def fit(
+    flowsheet: Flowsheet,
+    experiments: Any,
+    *,
+    vary: Sequence[str] | Mapping[str, Any],
+    absolute_sigma: bool = False,
+    rtol: float = 1e-6,
+    time_limit: Any = None,
+    verbose: bool = False,
+) -> Fit:
+    """The values of the specifications in ``vary`` that give the least sum of squared residuals.
+
+    ``experiments`` is an ``Experiment``, or data whose headers are paths, or a list of either. ``vary`` lists paths,
+    whose present values are the guesses; or it maps each to a guess, ``(low, high)`` or ``(low, guess, high)``. An
+    Arrhenius constant stands for its factor and energy. Standard errors follow from the scatter of the residuals, or
+    with ``absolute_sigma`` from the stated sigma alone. The flowsheet keeps its specifications: see ``Fit.apply``.
+    """
+    began, rtol, effort = time.monotonic(), read_rtol(rtol), effort_for(time_limit, verbose)
+    sheets = _sheets(flowsheet, experiments)
+    flowsheets = list({id(fs): fs for fs in [flowsheet, *(sheet.flowsheet for sheet in sheets)]}.values())
+    parameters = Parameters(flowsheets, vary)
+    is_rates = {sheet: _read(sheet) for sheet in sheets}
+    residuals = Residuals([measured for sheet in sheets for measured in sheet.measured])
+    if residuals.count < len(parameters):
+        raise InputError(
+            f"There are {len(parameters)} constants to fit and only {residuals.count} measured values. "
+            "Add measurements, or fit fewer constants."
+        )
+    if absolute_sigma and not residuals.is_weighted:
+        raise InputError("absolute_sigma takes the errors from sigma=, but none is given. Give it to each Experiment.")
+    with ExitStack() as trials:
+        runs: list[Any] = [RateRun(sheet, parameters) for sheet in sheets if is_rates[sheet]]
+        for apparatus in flowsheets:
+            if own := [sheet for sheet in sheets if sheet.flowsheet is apparatus and not is_rates[sheet]]:
+                trials.enter_context(apparatus.trial())
+                runs += Rig(own, parameters, rtol, effort).runs
+        search = Search(runs, parameters, residuals, rtol, effort)
+        try:
+            point = search.best()
+        except OutOfTime:
+            raise OutOfTime("The fit passed its time limit. Allow a longer time_limit, or a larger rtol.") from None
+        outcome = _outcome(flowsheet.local_name, sheets, search, point, absolute_sigma, effort)
+    for remark in outcome.remarks:
+        warnings.warn(remark, TearlessWarning, stacklevel=2)
+    return replace(outcome, statistics={**outcome.statistics, "seconds": time.monotonic() - began})
+
+
+def _sheets(flowsheet: Any, experiments: Any) -> list[Sheet]:
+    given = list(experiments) if isinstance(experiments, list | tuple) else [experiments]
+    if not given:
+        raise InputError("fit has no experiments. Give an Experiment, or a list of them.")
+    sheets = []
+    for number, data in enumerate(given, 1):
+        experiment = data if isinstance(data, Experiment) else Experiment(data)
+        apparatus = flowsheet if experiment.flowsheet is None else experiment.flowsheet
+        for candidate in flowsheet, apparatus:
+            if not isinstance(candidate, Flowsheet):
+                raise InputError(f"fit needs a Flowsheet, not {shown(candidate)}. Call it as fit(fs, data, vary=...).")
+        sheets.append(Sheet(experiment, apparatus, experiment.name or f"experiment {number}"))
+    return sheets
+
+
+def _read(sheet: Sheet) -> bool:
+    """Fill a sheet with its numbers. Returns whether they are rates, which need no reactor."""
+    flowsheet, experiment = sheet.flowsheet, sheet.experiment
+    if experiment.measured is None:
+        is_rates = not flowsheet.wiring.units or any(
+            name.endswith(".rate") and is_rate_path(name) for name in sheet.table.names
+        )
+    else:
+        is_rates = any(map(is_rate_path, experiment.measured.values())) or not flowsheet.wiring.units
+    if is_rates:
+        if sheet.along:
+            raise InputError(f"{experiment.source}: rates need no along=. Give that column as a condition, or omit it.")
+        laws = RateLaws(flowsheet)
+        measured, conditions = sheet.roles(
+            lambda name: "condition" if name in laws.kinds else "measured" if name in laws.paths else None
+        )
+        for column, path in measured.items():
+            sheet.add_measured(column, path, laws.measurable(path)[1])
+        sheet.add_conditions(conditions, laws.kind_of)
+        return True
+
+    def role_of(name: str) -> str | None:
+        try:
+            entry = flowsheet.entry(name)
+        except InputError:
+            if name.partition(".")[0] in flowsheet.wiring.units and "." in name:
+                raise
+            return None
+        is_absent = any(not other.handle.value for other in entry.displaces())
+        return "condition" if entry.is_specified or is_absent else "measured"
+
+    measured, conditions = sheet.roles(role_of)
+    profile = Profile(sheet) if sheet.along else None
+    for column, path in measured.items():
+        entry = profile.entry(path) if profile else flowsheet.entry(path)
+        if not profile and (entry.is_specified or path in conditions.values()):
+            raise InputError(
+                f"{experiment.source}: {path} is measured, but it is a specification, which no constant can change. "
+                "Free it and specify the size of the unit; or for samples of a batch or a tube, give along=."
+            )
+        sheet.add_measured(column, path, entry.kind)
+    sheet.add_conditions(
+        conditions, lambda path: (profile.entry if profile and path == sheet.along else flowsheet.entry)(path).kind
+    )
+    return False
+
+
+def _outcome(name: str, sheets: list[Sheet], search: Search, point: Point, is_absolute: bool, effort: Effort) -> Fit:
+    parameters, values = search.parameters, search.parameters.values(point.w)
+    spread = Uncertainty(search.slopes(point), point.w, parameters, point.cost, search.residuals.signal, is_absolute)
+    results = []
+    for run, solution in zip(search.runs, point.solutions, strict=True):
+        if isinstance(run, Run):
+            run.sheet.runs |= dict.fromkeys(run.rows, len(results))
+            results.append(run.result(values, solution))
+    is_bound = np.minimum(point.w - parameters.lower, parameters.upper - point.w) < 1e-5
+    remarks = [
+        f"{parameters.paths[number]} rests on a bound, so its standard error and interval mean little."
+        for number in np.flatnonzero(is_bound)
+    ]
+    return Fit(
+        name=name,
+        parameters=tuple(
+            Estimate(item.path, float(value), item.unit, float(error), item.guess, item.is_positive)
+            for item, value, error in zip(parameters.items, values, spread.errors, strict=True)
+        ),
+        correlation=spread.correlation,
+        series=tuple(
+            Series(
+                sheet.name,
+                measured.column.name,
+                measured.path,
+                measured.kind.unit,
+                measured.data_unit,
+                tuple(sheet.table.rows[row] for row in measured.rows),
+                measured.values,
+                point.stack.predicted[measured.numbers],
+                point.residuals[measured.numbers],
+                {path: (given[measured.rows], kind.unit) for path, (given, kind) in sheet.given.items()},
+                measured.is_log,
+                sheet.along,
+                tuple(sheet.runs[row] for row in measured.rows) if sheet.runs else None,
+            )
+            for sheet in sheets
+            for measured in sheet.measured
+        ),
+        degrees_of_freedom=spread.degrees_of_freedom,
+        arrhenius=parameters.lines(point.w),
+        inseparable=spread.inseparable,
+        undetermined=spread.undetermined,
+        results=tuple(results),
+        remarks=(*spread.remarks, *remarks),
+        statistics={
+            "unknowns": len(point.stack.columns),
+            "rtol": search.rtol,
+            "absolute_sigma": is_absolute,
+            **effort.counts,
+        },
+    )
