@@ -1,0 +1,27 @@
+"""A flowsheet drawn as SVG, from the plain ``layout`` that flowsheets and results both have."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from tearless.files import FilePath, checked_target, write_atomically
+from tearless.report.diagram.svg import svg_element
+from tearless.report.topology import Layout
+
+
+class Diagram(str):
+    """The text of an SVG file, which Jupyter shows as a picture."""
+
+    def _repr_svg_(self) -> str:
+        return str(self)
+
+
+def diagram_svg(layout: Layout, notes: Mapping[str, str] | None = None) -> str:
+    return str(svg_element(layout, notes or {}, xmlns="http://www.w3.org/2000/svg")) + "\n"
+
+
+def draw(layout: Layout, path: FilePath | None = None, notes: Mapping[str, str] | None = None) -> Diagram:
+    diagram = Diagram(diagram_svg(layout, notes))
+    if path is not None:
+        write_atomically(checked_target(path, (".svg",)), diagram)
+    return diagram

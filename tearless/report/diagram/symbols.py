@@ -1,0 +1,96 @@
+"""The symbols of the units, and the sizes of symbols and text, in pixels."""
+
+from __future__ import annotations
+
+import unicodedata
+from typing import Any
+
+from tearless.report.markup import Markup, joined, tag
+
+INK, FAINT, FILL = "#26323d", "#5c6975", "#eef2f6"
+LINE, PORT_GAP, FONT_SIZE = 13.0, 24.0, 11.0
+_LONGEST_NAME = 36
+_WIDTHS = {"Feed": 40, "Mixer": 30, "Splitter": 30, "Heater": 40, "Separator": 34, "CSTR": 52, "Pellet": 44}
+_TUBES = ("PFR", "PackedBed", "DispersionReactor")
+_HEIGHTS = {"Feed": 26, "CSTR": 54, "BatchReactor": 54, "Separator": 64, "Pellet": 44} | dict.fromkeys(_TUBES, 32)
+_SIDE_COLOURS = {"hot": "#c8442f", "cold": "#2569b0"}
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+
+
+def text_width(text: str, size: float = FONT_SIZE) -> float:
+    """A generous estimate, since the font is the viewer's."""
+
+    def width(letter: str) -> float:
+        if letter in "mwMW@%<>=+&" or unicodedata.east_asian_width(letter) in "WF":
+            return 1.0
+        return 0.38 if letter in "iljtfr.,:;|!' " else 0.74 if letter.isupper() else 0.63
+
+    return size * sum(map(width, shortened(text)))
+
+
+def symbol_width(unit: Any) -> float:
+    return float(92 if unit["kind"] in _TUBES else _WIDTHS.get(unit["kind"], 56))
+
+
+def lane_heights(unit: Any) -> dict[str, float]:
+    """The height of the band that each side takes in a symbol."""
+    return {
+        name: max(
+            (26.0 if "" in unit["sides"] else 38.0) if name else _HEIGHTS.get(unit["kind"], 40.0),
+            PORT_GAP * max(len(side["inlets"]), len(side["outlets"])),
+        )
+        for name, side in (unit["sides"] or {"": {"inlets": (), "outlets": ()}}).items()
+    }
+
+
+def symbol(unit: Any, lanes: dict[str, float], heading: int) -> Markup:
+    """A unit's symbol about the origin. Material on its main side moves right, or left for a ``heading`` of -1."""
+    heights, half_width = lane_heights(unit), symbol_width(unit) / 2
+    parts = [_outline(unit, half_width, sum(heights.values()) / 2, heading)]
+    for side, middle in lanes.items():
+        path = _coil(half_width) if side else _inside(unit["kind"], half_width, heights[side] / 2)
+        colour = _SIDE_COLOURS.get(side.partition("_")[0], FAINT)
+        if path:
+            parts.append(tag("path", d=path, fill="none", stroke=colour, transform=f"translate(0 {middle:g})"))
+    return joined(parts)
+
+
+def _outline(unit: Any, w: float, h: float, heading: int) -> Markup:
+    kind, style = unit["kind"], {"fill": FILL, "stroke": INK}
+    ports = [len(side[role]) for side in unit["sides"].values() for role in ("inlets", "outlets")]
+    if kind in ("Heater", "Pellet") and ports in ([], [1, 1]):
+        return tag("circle", r=w, **style)
+    if kind == "Feed":
+        corners = [(-w, -h), (w - 12, -h), (w, 0), (w - 12, h), (-w, h)]
+    elif kind in ("Mixer", "Splitter"):
+        wide = -w if kind == "Mixer" else w
+        corners = [(wide, -h), (-wide, -6), (-wide, 6), (wide, h)]
+    else:
+        radius = 12 if kind in (*_TUBES, "CSTR", "BatchReactor", "Separator") else 4
+        return tag("rect", x=-w, y=-h, width=2 * w, height=2 * h, rx=radius, **style)
+    return tag("polygon", points=" ".join(f"{heading * x:g},{y:g}" for x, y in corners), **style)
+
+
+def _coil(w: float) -> str:
+    return f"M{-w:g} 0H-14l4 -7l7 14l6 -14l7 14l4 -7H{w:g}"
+
+
+def _inside(kind: str, w: float, h: float) -> str:
+    a, b = w - 14, h - 1
+    tube = f"M{-a:g} {-b:g}V{b:g}M{a:g} {-b:g}V{b:g}"
+    stirrer = f"M0 {-b:g}V12l-12 -5v10l24 -10v10l-12 -5M{6 - w:g} {14 - h:g}H{w - 6:g}"
+    return {
+        "PFR": tube + "".join(f"M{-a:g} {y}H{a:g}" for y in (-7, 0, 7)),
+        "DispersionReactor": tube + "M-20 0H20M-14 -5l-6 5l6 5M14 -5l6 5l-6 5",
+        "PackedBed": tube + f"M{-a:g} {-b:g}L{a:g} {b:g}M{-a:g} {b:g}L{a:g} {-b:g}",
+        "CSTR": stirrer,
+        "BatchReactor": stirrer,
+        "EquilibriumReactor": "M13 -3H-13M13 -3l-6 -5M-13 3H13M-13 3l6 5",
+        "ConversionReactor": "M-13 0H13M7 -5l6 5l-6 5",
+        "Heater": _coil(w),
+        "Separator": "".join(f"M{6 - w:g} {y}H{w - 6:g}" for y in (-14, 0, 14)),
+        "Pellet": "M-12 0a12 12 0 1 0 24 0a12 12 0 1 0 -24 0",
+    }.get(kind, "")
