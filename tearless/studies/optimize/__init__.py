@@ -1,0 +1,67 @@
+"""The best design: the balances, the recycles and the decisions, solved as one nonlinear program."""
+
+from __future__ import annotations
+
+import time
+from numbers import Integral
+from typing import Any
+
+from tearless.equations.model import OutOfTime
+from tearless.errors import InputError
+from tearless.quantities import shown
+from tearless.result import Result
+from tearless.studies.optimize.account import result_at
+from tearless.studies.optimize.posing import pose
+from tearless.studies.optimize.search import search
+from tearless.studies.optimize.statement import Statement, read_decisions, read_limits, read_objective
+from tearless.studies.optimize.study import Study
+
+__all__ = ["optimize", "optimize_objective"]
+
+
+def optimize(
+    flowsheet: Any,
+    *,
+    minimize: Any = None,
+    maximize: Any = None,
+    vary: Any = None,
+    subject_to: Any = None,
+    starts: int = 1,
+    rtol: float = 1e-6,
+    start: Result | None = None,
+    time_limit: Any = None,
+    verbose: bool = False,
+) -> Result:
+    """The flowsheet at a local optimum of a path or a Pyomo expression. Its specifications stay as they were.
+
+    ``vary`` maps specifications, or paths left unknown, to ``(low, high)``. ``subject_to`` maps any paths to
+    ``(low, high)``, or lists Pyomo relations; the flowsheet's own inequalities count too. None means no limit.
+    ``"reactor.profile.temperature"`` and its like stand for every point along a unit. ``starts`` is the number of
+    starting points, and the other keywords are those of ``Flowsheet.solve``.
+
+    The result has ``objective``, and ``active_constraints`` with their shadow prices. A study that is infeasible or
+    unbounded raises a ``SolveError`` that says so.
+    """
+    began = time.monotonic()
+    if isinstance(starts, bool) or not isinstance(starts, Integral) or starts < 1:
+        raise InputError(
+            f"starts = {shown(starts)} is not a number of starting points. Give a whole number, 1 or more."
+        )
+    objective, sense = read_objective(flowsheet, minimize, maximize)
+    statement = Statement(objective, sense, read_decisions(flowsheet, vary), read_limits(flowsheet, subject_to))
+    with flowsheet.trial():
+        study = Study(pose(flowsheet, statement, start), statement, rtol=rtol, time_limit=time_limit, verbose=verbose)
+        try:
+            optima = search(study, starts, start)
+        except OutOfTime:
+            raise OutOfTime(
+                "The optimisation passed its time limit. Allow a longer time_limit, a larger rtol or fewer starts."
+            ) from None
+        # The decisions that were unknowns keep their values, as all unknowns do.
+        study.choose(optima[0].decisions)
+        return result_at(study, optima, starts, time.monotonic() - began)
+
+
+def optimize_objective(flowsheet: Any, *, time_limit: Any = None, verbose: bool = False) -> Result:
+    """Optimise the flowsheet's active Pyomo Objective over its unfixed variables, which keep their best values."""
+    return optimize(flowsheet, time_limit=time_limit, verbose=verbose)

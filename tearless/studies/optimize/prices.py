@@ -1,0 +1,66 @@
+"""Which limits hold a solution of the program back, and what each one costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.solver.ipopt import Outcome
+from tearless.studies.optimize.program import Program
+from tearless.studies.optimize.statement import Limit
+from tearless.studies.readings import reading_of
+
+
+@dataclass(eq=False)
+class Active:
+    """``price`` is d objective / d bound, and ``value`` the reading where it comes nearest to breaking the limit."""
+
+    limit: Limit
+    price: float
+    value: float
+    is_bound: bool
+
+
+def at_bounds(program: Program, outcome: Outcome, lower: Array, upper: Array) -> dict[int, Array]:
+    """For each side, which unknowns rest on their bound."""
+    x, scale = outcome.x[: len(lower)], program.column_scale
+    return {
+        -1: _binds(x - lower / scale, outcome.lower_multipliers[: len(x)]),
+        1: _binds(upper / scale - x, outcome.upper_multipliers[: len(x)]),
+    }
+
+
+def _binds(slack: Array, multipliers: Array) -> Array:
+    """The barrier keeps slack × multiplier tiny, so one of the two is all but zero."""
+    binds: Array = (slack < 1e-5) & (multipliers > slack)
+    return binds
+
+
+def active_limits(program: Program, outcome: Outcome, lower: Array, upper: Array) -> list[Active]:
+    study, x = program.study, program.unscaled(outcome.x)
+    worth = study.statement.sense * program.objective_scale
+    values, slack = program.values_at(x), -program.constraints(outcome.x)
+    found = []
+    for block in program.blocks:
+        side, multipliers = block.limit.side, outcome.multipliers[block.rows]
+        if not block.is_own and (not side or _binds(slack[block.rows], multipliers).any()):
+            price = -(side or 1) * worth * multipliers.sum() / block.scale
+            found.append(
+                Active(block.limit, float(price), float(values[block.rows[slack[block.rows].argmin()]]), False)
+            )
+    free = program.problem.selection.free
+    for side, binds in at_bounds(program, outcome, lower, upper).items():
+        multipliers = (outcome.upper_multipliers if side > 0 else outcome.lower_multipliers)[: len(x)]
+        prices = -side * worth * multipliers / program.column_scale
+        for decision, places in zip(study.decisions, program.places, strict=True):
+            if binds[places].any():
+                limit = decision.limit(side)
+                found.append(Active(limit, float(prices[places].sum()), limit.bound, True))
+                binds[places] = False
+        for place in np.flatnonzero(binds[: len(free)]):
+            bound = float((upper if side > 0 else lower)[place])
+            reading = reading_of(study.model.flowsheet, study.model.leaves[free[place]], "")
+            found.append(Active(Limit(reading, side, bound), float(prices[place]), bound, True))
+    return found

@@ -1,0 +1,63 @@
+"""A limit that holds all along an axis, between the mesh points as well as at them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tearless.equations.assembly import Assembly
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.mesh import NODES, POINTS, Mesh
+from tearless.equations.model import Model
+from tearless.equations.system import System
+from tearless.studies.optimize.statement import Limit
+from tearless.studies.readings import kernel_of
+
+# An element's start is left out: it repeats the end of the one before, or the inlet, to within the mesh error.
+_PLACES = np.append(NODES, 1.0)
+_CLUSTER = np.linspace(-1, 1, 21)[1:-1]
+
+
+class ProfileLimit:
+    """The limit is imposed at the mesh points, and at ever closer ones round each peak that slips between them.
+
+    One that ``is_own`` is a device of the optimiser, and is not reported.
+    """
+
+    def __init__(self, model: Model, limit: Limit, level: Level, *, is_own: bool = False) -> None:
+        self.limit, self.level, self.is_own = limit, level, is_own
+        self.kernel = kernel_of(model, [limit.reading], level)
+        self.added: Array = np.empty(0)
+
+    def _samples(self) -> tuple[Array, Array]:
+        mesh = self.level.mesh
+        elements, places = mesh.locate(self.added)
+        return (
+            np.concatenate([np.repeat(np.arange(mesh.count), len(_PLACES)), elements]),
+            np.concatenate([np.tile(_PLACES, mesh.count), places]),
+        )
+
+    def rows(self, system: System) -> Assembly:
+        return system.reading(self.kernel, self.level, self.level.mesh.sampler(*self._samples()))
+
+    def worst(self, system: System, z: Array) -> float:
+        """The value that comes nearest to the bound, or goes furthest past it."""
+        return float(self.limit.side * np.max(self.limit.side * self.rows(system)(z)))
+
+    def tighten(self, system: System, z: Array, tolerance: float) -> bool:
+        """Add points wherever the profile rises more than ``tolerance`` past its limit. False if it does nowhere."""
+        mesh, single = self.level.mesh, Mesh()
+        excess = self.limit.side * (system.reading(self.kernel, self.level)(z) - self.limit.bound)
+        by_element = excess.reshape(-1, POINTS)
+        elements, places = self._samples()
+        # A polynomial stays within a few times the spread of its values at the Gauss points.
+        near = by_element.max(axis=1) + 2 * np.ptp(by_element, axis=1) > tolerance
+        count = len(self.added)
+        for element in np.flatnonzero(near):
+            top = single.peak(by_element[element])[1]
+            height = (single.sampler(np.zeros(1, dtype=int), np.array([top])) @ by_element[element])[0]
+            gap = abs(places[elements == element] - top).min()
+            if height > tolerance and top > 0 and gap > 1e-7:
+                cluster = mesh.edges[element] + mesh.widths[element] * (top + gap * _CLUSTER)
+                self.added = np.append(self.added, cluster[(cluster > 0) & (cluster < 1)])
+        return len(self.added) > count

@@ -1,0 +1,196 @@
+"""A study on the present meshes, as one scaled nonlinear program for IPOPT."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tearless.equations.assembly import Assembly, Hessian, Jacobian
+from tearless.equations.kernel import Array
+from tearless.solver.ipopt import Outcome, run_ipopt
+from tearless.steady.square_ipopt import scales
+from tearless.studies.optimize.statement import Limit
+from tearless.studies.optimize.study import Study
+
+_OPTIONS = {
+    "tol": 1e-10,
+    "constr_viol_tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-9,
+    "acceptable_iter": 5,
+    "max_iter": 150,
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 1e-11,
+    "bound_mult_init_method": "mu-based",
+    "constr_mult_init_max": 1e8,
+}
+# Every start satisfies the equations, and a strong barrier would only push it away from them.
+_FAR = {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6, "slack_bound_push": 1e-2, "slack_bound_frac": 1e-2}
+_NEAR = {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "slack_bound_push": 1e-7, "slack_bound_frac": 1e-7}
+
+
+@dataclass(eq=False)
+class Block:
+    """The rows of one limit among those of the extra readings, and the size of their terms."""
+
+    limit: Limit
+    rows: Array
+    scale: float = 1.0
+    is_own: bool = False
+
+
+class Program:
+    """The rows are the equations, then the limits as side × (reading - bound) / scale <= 0, and last the objective.
+
+    If ``is_elastic``, one more unknown is taken from every limit's row, and it is that which is minimised.
+    """
+
+    def __init__(self, study: Study, *, is_elastic: bool = False) -> None:
+        self.study, self.is_elastic = study, is_elastic
+        self.problem = problem = study.problem
+        self.places = study.places()
+        self.x = problem.pull()
+        system, self.equations = problem.system, len(problem.rows)
+        parts = [system.residual, system.reading(study.kernel), *(x.rows(system) for x in study.profile_limits)]
+        starts = np.cumsum([0, *(part.matrix.shape[0] for part in parts)])
+        self.blocks = [Block(limit, starts[1:2] + number) for number, limit in enumerate(study.limits, 1)]
+        for profile, first, last in zip(study.profile_limits, starts[2:], starts[3:], strict=False):
+            self.blocks.append(Block(profile.limit, np.arange(first, last), is_own=profile.is_own))
+        if is_elastic:
+            self.blocks = [
+                replace(block, limit=replace(block.limit, side=side, name=block.limit.words))
+                for block in self.blocks
+                for side in ([block.limit.side] if block.limit.side else [1, -1])
+            ]
+        self._rows = np.concatenate([problem.rows, *(block.rows for block in self.blocks), starts[1:2]])
+        ends = self.equations + np.cumsum([0, *(len(block.rows) for block in self.blocks)])
+        for block, first, last in zip(self.blocks, ends, ends[1:], strict=False):
+            block.rows = np.arange(first, last)
+        offset = np.zeros(starts[-1])
+        offset[: system.height] = 0.0 if system.residual.offset is None else system.residual.offset
+        matrix = sparse.block_diag([part.matrix for part in parts], format="csr")
+        self._all = Assembly([term for part in parts for term in part.terms], matrix, system.width, offset)
+        self._jacobian = Jacobian(self._all, self._rows, problem.columns)
+        self._hessian = Hessian(self._all, self._rows, problem.columns)
+        self._in_objective = self._jacobian.rows == len(self._rows) - 1
+        stretched = [block.rows for block in self.blocks if is_elastic and not block.is_own]
+        self._stretched = np.concatenate([np.empty(0, dtype=int), *stretched])
+        self._known: dict[str, tuple[bytes, Array]] = {}
+        with np.errstate(all="ignore"):
+            self._scale()
+
+    def _scale(self) -> None:
+        problem, jacobian = self.problem, self._jacobian
+        self.column_scale, equation_scale = scales(problem, self.x)
+        self.least_scale = np.zeros(len(self.x))
+        for decision, places in zip(self.study.decisions, self.places, strict=True):
+            # A decision that has gone to zero keeps the size that it started with.
+            width = decision.high - decision.low
+            least = 1e-2 * min(abs(decision.first) or width, width)
+            self.least_scale[places] = least if math.isfinite(least) else 0.0
+        self.column_scale = np.maximum(self.column_scale, self.least_scale)
+        values, terms = self.values_at(self.x), self._terms(self.x)
+        self._weights, self._shift = np.ones(len(self._rows)), np.zeros(len(self._rows))
+        self._weights[: self.equations] = 1 / np.maximum(equation_scale, terms[: self.equations])
+        for block in self.blocks:
+            block.scale = float(abs(block.limit.bound) or terms[block.rows].max() or 1.0)
+            block.scale = max(block.scale, 1e-4 * terms[block.rows].max())
+            self._weights[block.rows] = (block.limit.side or 1) / block.scale
+            self._shift[block.rows] = block.limit.bound
+        self.objective_scale = self.objective_size(self.x, self.column_scale)
+        self._weights[-1] = 0.0 if self.is_elastic else self.study.statement.sense / self.objective_scale
+        self._jacobian_factors = self._weights[jacobian.rows] * self.column_scale[jacobian.columns]
+        self._hessian_factors = self.column_scale[self._hessian.rows] * self.column_scale[self._hessian.columns]
+        self.excess = float(((values - self._shift) * self._weights)[self._stretched].max(initial=0))
+
+    def _terms(self, x: Array) -> Array:
+        terms = abs(self._jacobian(self.problem.at(x))) * self.column_scale[self._jacobian.columns]
+        return np.bincount(self._jacobian.rows, np.nan_to_num(terms, posinf=0), len(self._rows))
+
+    def objective_size(self, x: Array, sizes: Array) -> float:
+        """The size of the objective's terms. Its curvature counts, for a sum of squares that has reached zero."""
+        z, weights = self.problem.at(x), np.zeros(len(self._rows))
+        weights[-1] = 1
+        slopes = self._jacobian(z)[self._in_objective] * sizes[self._jacobian.columns[self._in_objective]]
+        bends = self._hessian(z, weights) * sizes[self._hessian.rows] * sizes[self._hessian.columns]
+        return float(np.nansum(abs(slopes)) + 1e-3 * np.nansum(abs(bends))) or 1.0
+
+    def values_at(self, x: Array) -> Array:
+        """All rows, unscaled."""
+        return self._all(self.problem.at(x))[self._rows]
+
+    def solve(self, lower: Array, upper: Array, *, is_near: bool) -> Outcome:
+        """Run IPOPT between bounds on the unknowns. The model keeps its values."""
+        effort, rtol = self.study.model.effort, self.study.steady.rtol
+        floors = np.zeros(len(self._rows) - 1)
+        for block in self.blocks:
+            floors[block.rows] = -np.inf if block.limit.side else 0.0
+        extra = [(self.excess + 1e-2, -1e-3, np.inf)] * self.is_elastic
+        x, low, high = (
+            np.append(part / self.column_scale, [values[side] for values in extra])
+            for side, part in enumerate((self.x, lower, upper))
+        )
+        outcome = run_ipopt(
+            self,
+            x,
+            (low, high),
+            (floors, np.zeros(len(floors))),
+            options=_OPTIONS | (_NEAR if is_near else _FAR) | {"tol": min(1e-10, max(1e-2 * rtol, 1e-12))},
+            time_limit=max(effort.deadline - time.monotonic(), 0) if math.isfinite(effort.deadline) else None,
+            verbose=effort.verbose,
+        )
+        effort.counts["IPOPT solves"] += 1
+        effort.spend("IPOPT iterations", outcome.iterations)
+        return outcome
+
+    def unscaled(self, x: Array) -> Array:
+        return x[: len(self.x)] * self.column_scale
+
+    def _once(self, name: str, function: Any, x: Array) -> Array:
+        """IPOPT asks for the objective and the constraints apart, and one evaluation gives both."""
+        key = x.tobytes()
+        if name not in self._known or self._known[name][0] != key:
+            self._known[name] = key, function(self.unscaled(x))
+        return self._known[name][1]
+
+    def _scaled_values(self, x: Array) -> Array:
+        return self._once("values", lambda at: (self.values_at(at) - self._shift) * self._weights, x)
+
+    def _scaled_slopes(self, x: Array) -> Array:
+        return self._once("slopes", lambda at: self._jacobian(self.problem.at(at)) * self._jacobian_factors, x)
+
+    def objective(self, x: Array) -> float:
+        return float(x[-1] if self.is_elastic else self._scaled_values(x)[-1])
+
+    def gradient(self, x: Array) -> Array:
+        gradient = np.zeros(len(x))
+        if self.is_elastic:
+            gradient[-1] = 1
+        else:
+            gradient[self._jacobian.columns[self._in_objective]] = self._scaled_slopes(x)[self._in_objective]
+        return gradient
+
+    def constraints(self, x: Array) -> Array:
+        rows = self._scaled_values(x)[:-1].copy()
+        rows[self._stretched] -= x[-1]
+        return rows
+
+    def jacobian(self, x: Array) -> Array:
+        return np.concatenate([self._scaled_slopes(x)[~self._in_objective], -np.ones(len(self._stretched))])
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        rows, columns = self._jacobian.rows[~self._in_objective], self._jacobian.columns[~self._in_objective]
+        return np.append(rows, self._stretched), np.append(columns, np.full(len(self._stretched), len(self.x)))
+
+    def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
+        weights = np.append(multipliers, objective_factor) * self._weights
+        bends: Array = self._hessian(self.problem.at(self.unscaled(x)), weights) * self._hessian_factors
+        return bends if len(bends) else np.zeros(1)
+
+    def hessianstructure(self) -> tuple[Any, Any]:
+        return (self._hessian.rows, self._hessian.columns) if len(self._hessian.rows) else ([0], [0])

@@ -1,0 +1,147 @@
+"""An optimisation, compiled: the square problem behind it, and the larger one in which the decisions are free."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tearless.equations.assembly import Jacobian
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.model import Model, Selection
+from tearless.errors import InputError, SpecificationError
+from tearless.model.entries import Entry
+from tearless.quantities import NUMBER
+from tearless.result import Result
+from tearless.steady.problem import Problem
+from tearless.steady.solve import Steady
+from tearless.studies.optimize.profile_limits import ProfileLimit
+from tearless.studies.optimize.statement import Decision, Limit, Statement
+from tearless.studies.readings import Reading, kernel_of, peaks_among
+
+
+class Study:
+    """``kernel`` gives the objective and then the reading of each of ``limits``, which lie outside the axes."""
+
+    def __init__(self, model: Model, statement: Statement, **options: Any) -> None:
+        self.model, self.statement, self.decisions = model, statement, statement.decisions
+        self._levels = {id(level.block): level for level in model.axes}
+        self._peaks = {
+            id(closure.variable): (axis, number)
+            for axis in model.axes
+            for number, closure in enumerate(axis.closures)
+            if closure.reading == "peak"
+        }
+        limits = [self._along_axis(limit) for limit in statement.limits]
+        self.limits = [limit for limit in limits if limit.axis is None]
+        self.kernel = kernel_of(model, [statement.objective, *(limit.reading for limit in self.limits)])
+        self.profile_limits = [ProfileLimit(model, x, self.level_of(x)) for x in limits if x.axis is not None]
+        self.leaves = model.register([decision.entry.handle for decision in self.decisions])
+        self.has_profiles = any(decision.axis is not None for decision in self.decisions)
+        self.steady = Steady(model.flowsheet, wanted=peaks_among(model, self.kernel.leaves), **options)
+        self._refuse_unsettled()
+        ends = [end.stream for end in model.flowsheet.wiring.outlets() if end.stream and end.stream.fluid]
+        flows = [
+            model.index.get(id(flow), -1) for stream in ends for flow in (*stream.molar_flow.values(), stream.flow)
+        ]
+        self.flows = np.intersect1d(flows, self.steady.structure.selection.free)
+        self._problem: Problem | None = None
+
+    def level_of(self, holder: Limit | Decision) -> Level:
+        level = self._levels[id(holder.axis)]
+        if len(level.axes) > 1:
+            raise InputError(f"{holder.reading.words} lies on an axis inside another, where optimize cannot limit it.")
+        return level
+
+    def _along_axis(self, limit: Limit) -> Limit:
+        """A ceiling on a peak is a ceiling at every point, which holds wherever the peak moves to."""
+        entry = limit.reading.entry
+        if limit.side != 1 or not entry.is_variable or entry.is_specified or id(entry.numerator) not in self._peaks:
+            return limit
+        axis, number = self._peaks[id(entry.numerator)]
+        inner = Entry(entry.owner, entry.kind, axis.closures[number].inner)
+        return Limit(Reading(limit.reading.words, inner), 1, limit.bound, axis.block, limit.name)
+
+    def _refuse_unsettled(self) -> None:
+        structure = self.steady.structure
+        free, undefined = set(structure.selection.free.tolist()), set(map(id, structure.undefined))
+        for leaf in (leaf for x in [self, *self.profile_limits] for leaf in x.kernel.leaves):
+            number = self.model.index.get(id(leaf))
+            if id(leaf) in undefined or not (number is None or number in free or self.model.fixed[number]):
+                raise SpecificationError(
+                    f"The objective or a constraint uses {self.model.name_of(leaf)}, which nothing settles. "
+                    "Specify it, or name it in vary=."
+                )
+
+    def choose(self, values: Any) -> None:
+        """Make ``values`` the decisions of the next square solve."""
+        self.steady.specified[self.leaves] = values
+        for decision, number in zip(self.decisions, values, strict=True):
+            decision.entry.handle.set_value(float(number), skip_validation=True)
+
+    def solve_at(self, values: Any, start: Result | None = None) -> None:
+        self.choose(values)
+        self.steady.solve(start)
+
+    def readings(self) -> Array:
+        """The objective and the limited quantities, at the model's present values."""
+        inputs = self.model.values[[self.model.index[id(leaf)] for leaf in self.kernel.leaves]]
+        readings: Array = self.kernel(inputs[None])[0]
+        return readings
+
+    @property
+    def problem(self) -> Problem:
+        """The equations with the decisions among the unknowns. The model must hold a start when first asked."""
+        if self._problem is None:
+            square = self.steady.structure.selection
+            scalars = [
+                leaf for leaf, decision in zip(self.leaves, self.decisions, strict=True) if decision.axis is None
+            ]
+            dropped = frozenset(
+                row
+                for decision in self.decisions
+                if decision.axis is not None
+                for row in self.level_of(decision).rows
+                if row.origin is decision.axis.held
+            )
+            rows = set(square.rows.tolist()) - self._open_peaks()
+            self._problem = Problem(self.model, Selection.of([*square.free, *scalars], rows, dropped=dropped))
+        return self._problem
+
+    def _open_peaks(self) -> set[int]:
+        """Let each peak that the study only ever wants lower be any ceiling of its profile. Returns the rows replaced."""
+        square, rows = self.steady.problem, set()
+        square.pull()
+        sides = np.array([self.statement.sense, *(limit.side for limit in self.limits)])
+        for peak in (leaf for leaf in self.kernel.leaves if id(leaf) in self._peaks and not leaf.fixed):
+            place = square.system.place_of([self.model.index[id(peak)]])
+            slope = Jacobian(square.system.reading(self.kernel), np.arange(len(sides)), place)
+            uses = np.diff(square.derivative.starts)[square.columns == place[0]]
+            if uses == 1 and (slope(square.z) * sides[slope.rows] > 0).all():
+                axis, number = self._peaks[id(peak)]
+                assert axis.parent
+                excess = Reading(
+                    self.model.name_of(peak), Entry(axis.block, NUMBER, axis.closures[number].inner - peak)
+                )
+                self.profile_limits.append(
+                    ProfileLimit(self.model, Limit(excess, 1, 0.0, axis.block), axis, is_own=True)
+                )
+                rows.add(int(self.model.rows_of[axis.parent][axis.parent.outer_slots[axis]][number]))
+        return rows
+
+    def places(self) -> list[Array]:
+        """For each decision, where it lies among the unknowns of ``problem``."""
+        problem = self.problem
+        problem.pull()
+        place_of = problem.system.residual.places_of(problem.columns)
+        found = []
+        for leaf, decision in zip(self.leaves, self.decisions, strict=True):
+            if decision.axis is None:
+                found.append(place_of[problem.system.place_of([leaf])])
+            else:
+                level = self.level_of(decision)
+                found.append(
+                    place_of[problem.system.places_at(level)[:, level.column_of[id(decision.reading.entry.numerator)]]]
+                )
+        return found
