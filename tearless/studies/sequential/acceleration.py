@@ -1,0 +1,84 @@
+"""The classical ways to choose the next values of torn streams, from those used and those that came back."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+
+
+class Direct:
+    """Use what came back. ``patience`` is how many passes may go by without progress."""
+
+    words, patience = "direct substitution", 400
+
+    def inform(self, slopes: Array) -> None:
+        """Learn the measured derivatives of what comes back by what is used."""
+
+    def retreat(self) -> None:
+        """Learn that a unit had no solution for the last proposal."""
+
+    def step(self, used: Array, gap: Array, sizes: Array) -> Array:
+        return gap
+
+
+class Wegstein(Direct):
+    """Every third pass, extrapolate each value along its own secant, within a bound that grows while that pays."""
+
+    words = "Wegstein's method"
+
+    def __init__(self) -> None:
+        self._passes: list[tuple[Array, Array]] = []
+        self._bound, self._left = 5.0, np.inf
+
+    def retreat(self) -> None:
+        self._passes, self._bound = [], max(self._bound / 8, 1.0)
+
+    def step(self, used: Array, gap: Array, sizes: Array) -> Array:
+        self._passes.append((used, gap))
+        if len(self._passes) < 3:
+            return gap
+        (before, gap_before), self._passes = self._passes[1], []
+        with np.errstate(all="ignore"):
+            reach = np.nan_to_num((used - before) / (gap_before - gap), nan=1.0, posinf=1.0, neginf=1.0)
+        left = float(np.linalg.norm(gap / sizes))
+        self._bound, self._left = min(4 * self._bound, 1e6) if left < self._left else max(self._bound / 4, 2.0), left
+        # A value that is running away, as in an ignition, is left to do so.
+        return gap * np.where(reach > 0, np.clip(reach, 0.1, self._bound), 1.0)
+
+
+class Broyden(Direct):
+    """Newton steps on a matrix that each pass updates. Unless it ``accepts_unstable``, it keeps to stable states."""
+
+    words, patience = "Broyden's method", 120
+
+    def __init__(self, accepts_unstable: bool) -> None:
+        self._accepts_unstable = accepts_unstable
+        self._slopes: Array | None = None
+        self._last: tuple[Array, Array] | None = None
+        self._plain_passes = 1
+
+    def inform(self, slopes: Array) -> None:
+        self._slopes, self._last, self._plain_passes = slopes.copy(), None, 0
+
+    def retreat(self) -> None:
+        self._slopes, self._last, self._plain_passes = None, None, 3
+
+    def step(self, used: Array, gap: Array, sizes: Array) -> Array:
+        if self._plain_passes:
+            self._plain_passes -= 1
+            return gap
+        slopes = np.zeros((len(gap), len(gap))) if self._slopes is None else self._slopes
+        if self._last is not None:
+            moved, change = used - self._last[0], used + gap - sum(self._last)
+            if length := float(np.sum((moved / sizes) ** 2)):
+                slopes = slopes + np.outer(change - slopes @ moved, moved / sizes / sizes) / length
+        self._slopes, self._last = slopes, (used, gap)
+        matrix = np.eye(len(gap)) - slopes * sizes / sizes[:, None]
+        try:
+            # Where upsets grow, Newton's step points back at an unstable state. A shift turns it downstream.
+            growth = 0.0 if self._accepts_unstable else max(-np.linalg.eigvals(matrix).real.min(), 0.0)
+            return np.linalg.solve(matrix + 2 * growth * np.eye(len(gap)), gap / sizes) * sizes
+        except np.linalg.LinAlgError:
+            self.retreat()
+            return gap

@@ -1,0 +1,231 @@
+"""An axis with conditions at both ends, by SciPy's ``solve_bvp``, for where shooting would be unstable."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy.integrate import solve_bvp
+from scipy.interpolate import make_interp_spline
+
+from tearless.equations.kernel import Array
+from tearless.solver.buffered import Buffered
+from tearless.studies.sequential.algebra import MOST_SWEEPS, SETTLED, Block
+from tearless.studies.sequential.integration import Track
+from tearless.studies.sequential.point import Point
+
+_ROUGH = 1e-3
+_MOST_NODES = 30_000
+
+
+@dataclass
+class Profile:
+    """States by position, one to a column, and the block's own unknowns."""
+
+    positions: Array
+    states: Array
+    unknowns: Array
+
+
+class BoundaryProblem:
+    """The block's unknowns, such as a dispersed tube's outlet, are parameters, and its equations end conditions."""
+
+    def __init__(self, point: Point, block: Block) -> None:
+        self.point, self.space, self.slots = point, point.space, np.array(block.unknowns, dtype=int)
+        space, self._readings = self.space, self.space.readings[point.axis]
+        self._functions = space.function(*point.algebra.sweep), space.function(point.slopes_by(block.unknowns))
+        self._buffers: dict[tuple[int, int], Buffered] = {}
+        outside = casadi.vertcat(point.entering, *block.residuals)
+        self._outside = space.reader(outside, casadi.jacobian(outside, space.at([*self._readings, *self.slots])))
+        # In a step of pseudo-time: its length, and what was stored before it, by position.
+        self._earlier: tuple[float, Any] | None = None
+        self.profile: Profile
+        self.track: Track
+
+    def solve(self, guess: Profile | None, is_near: bool) -> bool:
+        """From a guess, or from nothing. A guess that ``is_near`` is an earlier solution."""
+        if guess is not None:
+            self.profile = guess
+            if (is_near and self._refine()) or (self._settle() and self._refine()):
+                return True
+            if is_near:
+                return False
+        self.profile = self._flat()
+        return (self._settle() or self.space.ease_in(self._settle, self._relax)) and self._refine()
+
+    def _flat(self) -> Profile:
+        point = self.point
+        positions = point.start + (1 - point.start) * np.sin(np.linspace(0, np.pi / 2, 16))
+        states = np.zeros((point.size, len(positions)))
+        for column, position in enumerate(positions):
+            self.space.values[point.position] = position
+            states[: point.count, column] = point.ends()[2]
+        return Profile(positions, states, self.space.values[self.slots])
+
+    def _settle(self) -> bool:
+        """Solve roughly, until the scales that were assumed are those of the solution. A failure changes nothing."""
+        before = self.profile
+        for _ in range(4):
+            scales = self._scales()
+            if not self._attempt(_ROUGH, 400 + 3 * len(before.positions)):
+                self.profile = before
+                return False
+            if (scales <= 10 * self._scales()).all():
+                break
+        return True
+
+    def _refine(self) -> bool:
+        # The residual that SciPy holds is of third order in the spacing, and the error of fourth.
+        return self._attempt(max(self.space.tolerance ** (2 / 3), 1e-8), _MOST_NODES)
+
+    def _relax(self) -> bool:
+        """Implicit Euler steps in pseudo-time, which carry the solution over an ignition."""
+        interval, point = 0.01, self.point
+        for _ in range(200):
+            before = self.profile
+            stored = self._evaluate(before.positions, before.states, before.unknowns)[point.stored]
+            self._earlier = interval, make_interp_spline(before.positions, stored, axis=1)
+            try:
+                has_stepped = self._settle()
+            finally:
+                self._earlier = None
+            if has_stepped and interval > 3 and self._settle():
+                return True
+            if (interval := interval * (2 if has_stepped else 0.25)) < 1e-9:
+                break
+        return False
+
+    def _scales(self) -> Array:
+        profile, point = self.profile, self.point
+        slopes = self._evaluate(profile.positions, profile.states, profile.unknowns)[: point.size]
+        largest, floors = abs(profile.states).max(axis=1), np.zeros(point.size)
+        floors[: point.count] = point.ends()[1]
+        # What has not been formed yet is given a generous scale.
+        untried = np.maximum(np.nan_to_num(abs(slopes).max(axis=1)), 1e6 * floors * (floors < 1e-6 * floors.max()))
+        scales = np.maximum(np.where(largest > 0, largest, untried), floors)
+        # The integrals follow the fluxes, and one that is only round-off must not drive the mesh.
+        scales[point.count :] = np.maximum(
+            scales[point.count :], 1e-3 * self.space.sizes[self._readings[point.integrals]]
+        )
+        return np.where(scales > 0, scales, 1.0)
+
+    def _evaluate(self, positions: Array, states: Array, unknowns: Array, *, slopes: bool = False) -> Array:
+        """What ``Point.at`` returns, or its derivatives, with the positions along the last dimension."""
+        point, space = self.point, self.space
+        space.values[self.slots] = unknowns
+        sweep = self._buffer(0, len(positions))
+        values, sizes = (array.reshape(len(positions), -1) for array in sweep.inputs)
+        values[:], sizes[:] = space.values, space.sizes
+        values[:, point.position], values[:, space.fluxes[point.axis]] = positions, states[: point.count].T
+        for _ in range(MOST_SWEEPS):
+            sweep()
+            values[:, point.algebra.unknowns] = sweep.outputs[0].reshape(len(positions), -1)
+            if not SETTLED < sweep.outputs[1].max() < np.inf:
+                break
+        if not slopes:
+            found = sweep.outputs[2].reshape(len(positions), -1)
+            return np.where(sweep.outputs[1] <= 1e3 * SETTLED, found.T, np.nan)
+        derivative = self._buffer(1, len(positions))
+        derivative.inputs[0][:], derivative.inputs[1][:] = sweep.inputs
+        derivative()
+        return (
+            derivative.outputs[0].reshape(len(positions), -1, point.count + len(self.slots)).transpose(1, 2, 0).copy()
+        )
+
+    def _buffer(self, which: int, count: int) -> Buffered:
+        if (which, count) not in self._buffers:
+            if len(self._buffers) > 12:
+                self._buffers.clear()
+            self._buffers[which, count] = Buffered(self._functions[which].map(count))
+        return self._buffers[which, count]
+
+    def _slopes(self, positions: Array, states: Array, unknowns: Array, *, slopes: bool = False) -> Array:
+        point, found = self.point, self._evaluate(positions, states, unknowns, slopes=slopes)
+        if self._earlier:
+            interval, earlier = self._earlier
+            gained = found[point.stored] - (0 if slopes else earlier(positions))
+            found[: point.count] -= (gained.T * point.signs).T / interval
+        return found[: point.size]
+
+    def _conditions(self, first: Array, last: Array, unknowns: Array, *, slopes: bool = False) -> Array:
+        """The end conditions; or their derivatives by the first state, the last, and the unknowns, side by side."""
+        point, count, size = self.point, self.point.count, self.point.size
+        ends, is_start = (
+            (np.array([point.start, 1.0]), np.column_stack([first, last]), unknowns),
+            point.kinds == "start",
+        )
+        readings = np.where(is_start, *self._evaluate(*ends)[point.inner].T)
+        readings[point.integrals] = last[count:]
+        self.space.values[self._readings] = readings
+        outside, by_inputs = self._outside()
+        if not slopes:
+            given = np.where(point.axis.backward, last[:count], first[:count])
+            return np.concatenate([outside[:count] - given, outside[count:], first[count:]])
+        inner = self._evaluate(*ends, slopes=True)[point.inner]
+        inputs = np.zeros((len(readings) + len(unknowns), 2 * size + len(unknowns)))
+        for end, rows in enumerate([np.flatnonzero(is_start), np.flatnonzero(point.kinds == "end")]):
+            inputs[rows, end * size : end * size + count] = inner[rows, :count, end]
+            inputs[rows, 2 * size :] = inner[rows, count:, end]
+        inputs[point.integrals, size + count + np.arange(size - count)] = 1
+        inputs[len(readings) :, 2 * size :] = np.eye(len(unknowns))
+        matrix = by_inputs.reshape(len(outside), -1) @ inputs
+        matrix[np.arange(count), np.arange(count) + size * point.axis.backward] -= 1
+        return np.vstack([matrix, np.eye(size - count, matrix.shape[1], count)])
+
+    def _attempt(self, tolerance: float, most_nodes: int) -> bool:
+        self.space.model.effort.spend("boundary value problems")
+        point, profile, size = self.point, self.profile, self.point.size
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            scales = self._scales()
+            self.space.measure()
+            own = self.space.sizes[self.slots]
+            column, both = scales[:, None], np.concatenate([scales, scales, own])
+            rows = abs(self._conditions(*profile.states[:, [0, -1]].T, profile.unknowns, slopes=True)) @ both
+
+            def slopes(x: Array, y: Array, p: Array = own) -> Array:
+                return self._slopes(x, y * column, p * own) / column
+
+            def jacobian(x: Array, y: Array, p: Array = own) -> Any:
+                found = self._slopes(x, y * column, p * own, slopes=True) / column[..., None]
+                by_state = np.zeros((size, size, len(x)))
+                by_state[:, : point.count] = found[:, : point.count] * column[: point.count]
+                return (by_state, found[:, point.count :] * own[:, None]) if len(own) else by_state
+
+            def conditions(first: Array, last: Array, p: Array = own) -> Array:
+                return self._conditions(first * scales, last * scales, p * own) / rows
+
+            def condition_slopes(first: Array, last: Array, p: Array = own) -> Any:
+                found = self._conditions(first * scales, last * scales, p * own, slopes=True) * both / rows[:, None]
+                return np.split(found, [size, 2 * size], axis=1)[: 2 + bool(len(own))]
+
+            found = solve_bvp(
+                slopes,
+                conditions,
+                profile.positions,
+                profile.states / column,
+                profile.unknowns / own if len(own) else None,
+                fun_jac=jacobian,
+                bc_jac=condition_slopes,
+                tol=tolerance,
+                bc_tol=1e-4 * tolerance,
+                max_nodes=most_nodes,
+            )
+        fluxes = found.y[: point.count]
+        if (
+            not (found.success and np.isfinite(found.rms_residuals).all())
+            or (fluxes[point.axis.nonnegative] < -0.01).any()
+        ):
+            self.space.values[self.slots] = profile.unknowns
+            return False
+        states, unknowns = found.y * column, found.p * own if len(own) else own
+        self.space.values[self.slots] = unknowns
+        self.track = Track(found.x, lambda x: (found.sol(x).T * scales).T, states[:, 0], states[:, -1])
+        # SciPy only adds nodes. Those that a moving front has left behind are dropped here.
+        is_idle = np.maximum(found.rms_residuals[:-1], found.rms_residuals[1:]) < tolerance / 100
+        is_kept = np.concatenate([[True], ~is_idle | (np.arange(len(is_idle)) % 2 == 1) | (len(found.x) < 40), [True]])
+        self.profile = Profile(found.x[is_kept], states[:, is_kept], unknowns)
+        return True

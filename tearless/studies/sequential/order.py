@@ -1,0 +1,121 @@
+"""The units in order of flow, with each recycle torn and converged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.equations.model import Model, Selection
+from tearless.model.member import Member
+from tearless.model.wiring import Link
+from tearless.steady.passes import Passes
+from tearless.studies.sequential.acceleration import Direct
+from tearless.studies.sequential.loop import Loop
+from tearless.studies.sequential.roots import Stuck
+from tearless.studies.sequential.units import AxialModule, Module
+from tearless.wording import listed
+
+
+class Order(Passes):
+    """``tolerance`` is the relative error that the torn streams may keep. Integrators are held well below it."""
+
+    def __init__(self, model: Model, whole: Selection) -> None:
+        super().__init__(model, whole)
+        self.modules = {
+            unit: (AxialModule if start.part.children else Module)(start, whole) for unit, start in self.starts.items()
+        }
+        self.tolerance = 1e-7
+        self.tears: list[Link] = []
+        self.loops: dict[Member, Loop] = {}
+        self._ends: dict[Link, tuple[Array, Array | None]] = {}
+        for link in self.wiring.links:
+            inlet = np.array([model.index[id(member)] for member in link.destination.members])
+            outlet = np.array([model.index.get(id(member), -1) for member in link.source.members])
+            is_free = ~model.fixed[inlet]
+            self._ends[link] = inlet[is_free], outlet[is_free] if outlet.min() >= 0 else None
+        for group in self.groups:
+            if tears := [link for link in self._tears(group) if len(self._ends[link][0])]:
+                self.tears += tears
+                self.loops[group[0]] = Loop(
+                    model,
+                    f"loop through {listed(unit.outline.name for unit in group)}",
+                    np.concatenate([self._ends[link][0] for link in tears]),
+                    [name for link in tears for name in _torn_names(link, model)],
+                    partial(self._go_round, group, tears),
+                )
+        self._borrowed = self._borrowed_leaves()
+
+    def _borrowed_leaves(self) -> Array:
+        """Unknowns that a unit's equations use, though they belong to a unit that is solved later."""
+        model, seen, late = self.model, set(), set()
+        for part in (model.part_of[unit] for group in self.groups for unit in group):
+            seen |= set(model.owned[part].tolist())
+            late |= set(model.leaves_of[part].tolist()) - seen
+        return np.intersect1d(np.array(sorted(late & seen), dtype=int), self.whole.free)
+
+    def settled(self) -> Selection:
+        """The leaves that a run sets, and the rows that then hold."""
+        model, selections = self.model, [module.selection for module in self.modules.values()]
+        row_of = {id(model.rows[row].origin): row for row in model.rows_of[model.parts[-1]].tolist()}
+        carried = [
+            (leaf, row_of[id(link.arc.expanded_block.equality[name])])
+            for link in self.wiring.links
+            for name, member in zip(link.source.member_names, link.destination.members, strict=True)
+            if not model.fixed[leaf := model.index[id(member)]]
+        ]
+        return Selection.of(
+            [*(leaf for leaf, _ in carried), *(leaf for selection in selections for leaf in selection.free)],
+            [*(row for _, row in carried), *(row for selection in selections for row in selection.rows)],
+        )
+
+    def begin(self, known: set[Member]) -> None:
+        """Start afresh, but for the units whose values in the model are ``known``."""
+        self._visited, self._guessed = set(known), {link for link in self.tears if link.destination.unit in known}
+
+    def converge(self, method: Callable[[], Direct]) -> None:
+        """Solve every unit, with every loop converged."""
+        for _ in range(100):
+            before = self.model.values[self._borrowed]
+            for group in self.groups:
+                if loop := self.loops.get(group[0]):
+                    loop.converge(method(), self.tolerance)
+                else:
+                    self._go_round(group, [])
+            if np.allclose(before, self.model.values[self._borrowed], rtol=self.tolerance / 100, atol=0):
+                return
+        names = listed(self.model.names[leaf] for leaf in self._borrowed)
+        raise Stuck(f"A unit's equations use {names} from downstream, which did not settle. Use fs.solve().")
+
+    def once(self) -> Array:
+        """One pass through every unit, with the torn values as they are. Returns what comes back for them."""
+        back = [self._go_round(group, [x for x in self.tears if x.destination.unit in group]) for group in self.groups]
+        return np.concatenate(back)
+
+    def _go_round(self, group: list[Member], tears: list[Link]) -> Array:
+        # A loop amplifies the noise of its integrators as it does any other upset.
+        gain = 10 ** np.floor(np.log10(self.loops[group[0]].amplification) + 0.5) if tears else 1.0
+        tolerance = float(np.clip(self.tolerance / 100 / gain, 1e-13, 1e-8))
+        for unit in group:
+            for link in self._links_into[unit]:
+                if link not in tears:
+                    self.model.values[self._ends[link][0]] = self._arriving(link)
+                elif link not in self._guessed:
+                    self._carry(link)
+                    self._guessed.add(link)
+            self.modules[unit].solve(tolerance)
+            self._visited.add(unit)
+        self.model.effort.spend("passes", bool(tears))
+        return np.concatenate([np.zeros(0), *map(self._arriving, tears)])
+
+    def _arriving(self, link: Link) -> Array:
+        outlet = self._ends[link][1]
+        return self._free_members(link)[1] if outlet is None else self.model.values[outlet]
+
+
+def _torn_names(link: Link, model: Model) -> list[str]:
+    pairs = zip(link.source.member_names, link.destination.members, strict=True)
+    parts = (name.partition(" ") for name, member in pairs if not model.fixed[model.index[id(member)]])
+    return [f"{link.source.path}.{stem}" + (f"[{index}]" if index else "") for stem, _, index in parts]

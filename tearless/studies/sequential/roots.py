@@ -1,0 +1,163 @@
+"""Newton's and Broyden's methods for residuals that come out of a simulation, so have noise and no derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.steady.newton import Factor, Singular
+
+_TENFOLD = 2.3
+
+
+class Stuck(Exception):
+    """One way to a solution has failed, and another may be tried. The text is a sentence for the user."""
+
+
+@dataclass
+class Unknowns:
+    """Values and their bounds. ``reach`` is the longest step of each, as a logarithm where it is bounded."""
+
+    values: Array
+    lower: Array
+    upper: Array
+    reach: Array
+
+    @classmethod
+    def unbounded(cls, values: Array) -> Unknowns:
+        far = np.full(len(values), np.inf)
+        return cls(values, -far, far, np.full(len(values), _TENFOLD))
+
+
+class Search:
+    """Brings ``residual`` to zero. It may raise ``Stuck``, and should be scaled so that its terms are near 1.
+
+    ``keep`` is called after each evaluation that the search moves to. ``slopes`` is the Jacobian by the unknowns
+    themselves: one from a like problem saves the differences. ``nearest`` is the best point met, with its residual.
+    """
+
+    def __init__(
+        self,
+        residual: Callable[[Array], Array],
+        unknowns: Unknowns,
+        noise: float,
+        *,
+        sizes: Array | None = None,
+        slopes: Array | None = None,
+        keep: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.residual, self.unknowns, self.keep, self.slopes = residual, unknowns, keep, slopes
+        self.x, self._difference = unknowns.values.copy(), float(np.sqrt(noise))
+        # Bounded unknowns move by factors of their distance from the bounds, so they never cross them.
+        self._is_floored = np.isfinite(unknowns.lower) & (unknowns.lower < self.x) & (self.x < unknowns.upper)
+        self._is_boxed = self._is_floored & np.isfinite(unknowns.upper)
+        self._sizes = abs(self.x) if sizes is None else np.maximum(sizes, abs(self.x))
+        self.nearest: tuple[Array, Array] | None = None
+
+    def run(self, tolerance: float, iterations: int = 80) -> bool:
+        """Whether the estimated relative error fell below ``tolerance``. The last evaluation was then at ``x``."""
+        misfit = self._evaluate(self.x)
+        self.keep()
+        slopes, is_fresh, is_current = None, False, True
+        if self.slopes is not None and self._units().all():
+            slopes = self.slopes * self._units()
+        for _ in range(iterations):
+            if abs(misfit).max() <= 1e-14:
+                break
+            if slopes is None:
+                slopes, is_fresh, is_current = self._differences(misfit), True, False
+            self.slopes = slopes / self._units()
+            try:
+                factor = Factor(slopes, np.ones(len(misfit)))
+            except Singular:
+                if is_fresh:
+                    return False
+                slopes = None
+                continue
+            step = -factor.solve(misfit)
+            error = abs(step * self._units() / np.maximum(abs(self.x), 1e-3 * self._units())).max()
+            if error <= tolerance:
+                break
+            found = self._along(step, factor, tries=6 if is_fresh else 1)
+            if found is None:
+                if is_fresh and error > 10 * tolerance:
+                    return False
+                is_current, slopes = False, None
+                if is_fresh:
+                    break
+                continue
+            taken, self.x, following = found
+            self.keep()
+            # Broyden's update serves while the steps shrink fast.
+            is_quick = np.linalg.norm(factor.solve(following)) < 0.5 * np.linalg.norm(step)
+            update = np.outer(following - misfit - slopes @ taken, taken) / (taken @ taken)
+            slopes, misfit, is_fresh, is_current = slopes + update if is_quick else None, following, False, True
+            self._sizes = np.maximum(self._sizes, abs(self.x))
+        else:
+            return False
+        if not is_current:
+            self._evaluate(self.x)
+        return True
+
+    def _evaluate(self, x: Array) -> Array:
+        misfit = self.residual(x)
+        if not np.isfinite(misfit).all():
+            raise Stuck("A specification or constraint has no value at the starting guesses.")
+        if self.nearest is None or np.linalg.norm(misfit) < np.linalg.norm(self.nearest[1]):
+            self.nearest = x, misfit
+        return misfit
+
+    def _units(self) -> Array:
+        """The change in each unknown for a small step, per unit of that step."""
+        above, below = self.x - self.unknowns.lower, self.unknowns.upper - self.x
+        with np.errstate(invalid="ignore"):
+            boxed = above * below / (above + below)
+        return np.where(self._is_boxed, boxed, np.where(self._is_floored, above, self._sizes))
+
+    def _moved(self, step: Array) -> Array:
+        lower, upper = self.unknowns.lower, self.unknowns.upper
+        with np.errstate(all="ignore"):
+            above = (self.x - lower) * np.exp(step)
+            boxed = lower + (upper - lower) * above / (above + upper - self.x)
+            floored = lower + above
+        plain = np.clip(self.x + step * self._sizes, lower, upper)
+        return np.where(step == 0, self.x, np.where(self._is_boxed, boxed, np.where(self._is_floored, floored, plain)))
+
+    def _along(self, step: Array, factor: Factor, tries: int) -> tuple[Array, Array, Array] | None:
+        """A part of a step after which the next one is shorter; with the point and the residual there."""
+        share = min(1.0, 1 / abs(step / self.unknowns.reach).max())
+        for _ in range(tries):
+            trial = self._moved(share * step)
+            try:
+                misfit = self._evaluate(trial)
+                if np.linalg.norm(factor.solve(misfit)) < (1 - share / 100) * np.linalg.norm(step):
+                    return share * step, trial, misfit
+            except Stuck:
+                pass
+            share /= 3
+        return None
+
+    def _differences(self, misfit: Array) -> Array:
+        return np.column_stack([self._slope(number, misfit) for number in range(len(self.x))])
+
+    def _slope(self, number: int, misfit: Array) -> Array:
+        direction = np.eye(len(self.x))[number] * self._difference
+        if self._sizes[number] or self._is_floored[number]:
+            return self._response(direction, misfit) / self._difference
+        # An unknown that starts at zero, such as a duty, takes its scale from its effect.
+        for size in 10.0 ** np.arange(-6, 15, 2):
+            self._sizes[number] = size
+            if abs(slope := self._response(direction, misfit) / self._difference).max() > 1e-2:
+                break
+        return slope
+
+    def _response(self, step: Array, misfit: Array) -> Array:
+        try:
+            if (self._moved(step) != self.x).any():
+                return self._evaluate(self._moved(step)) - misfit
+        except Stuck:
+            pass
+        return misfit - self._evaluate(self._moved(-step))

@@ -1,0 +1,276 @@
+"""Each unit solved on its own, for the inlets that it holds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import casadi
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.model import Selection
+from tearless.model.axis import Closure
+from tearless.model.wiring import End
+from tearless.steady.unit_start import UnitStart
+from tearless.studies.sequential.crossing import Crossing
+from tearless.studies.sequential.integration import CutShort
+from tearless.studies.sequential.point import steps_for
+from tearless.studies.sequential.roots import Stuck
+from tearless.studies.sequential.workspace import Workspace
+
+
+class Unmet(Stuck):
+    """A unit cannot meet its own specification by itself, which leaves that to the outer loop."""
+
+    def __init__(self, module: Module) -> None:
+        super().__init__(f"{module.part.name} cannot meet its specifications with the inlet that it has.")
+        self.module = module
+
+
+class Module:
+    """A unit without axes. While it ``designs``, it meets its own specifications; else it is rated."""
+
+    def __init__(self, start: UnitStart, whole: Selection) -> None:
+        self.start, self.model, self.part, self.whole = start, start.model, start.part, whole
+        self.leaves = self.model.leaves_of[self.part]
+        start.uses_ipopt = False
+        streams = [End(start.unit, name).stream for name in start.unit.outline.outlets if start.unit.outline.inlets]
+        flows = [flow for stream in streams if stream and stream.fluid for flow in stream.molar_flow.values()]
+        self._flows = np.array([self.model.index[id(flow)] for flow in flows], dtype=int)
+        self.designs = False
+        self._is_guessed = False
+        self._solved_at: tuple[bytes, float] | None = None
+
+    @property
+    def can_design(self) -> bool:
+        return self.start.design is not None
+
+    @property
+    def selection(self) -> Selection:
+        """The leaves that solving the unit sets, and the rows that then hold."""
+        return self.start.plan.design if self.designs and self.start.plan.design else self.start.plan.rating
+
+    def reset(self, stretch: int, *, designs: bool, memory: Any = None) -> None:
+        """Forget all solutions. A ``memory``, even an empty one, says that the model holds one to start from."""
+        self.start.reset(stretch)
+        self.designs, self._is_guessed, self._solved_at = designs and self.can_design, memory is not None, None
+
+    def memory(self) -> dict[str, Any]:
+        return {}
+
+    def solve(self, tolerance: float) -> None:
+        """Raises ``Stuck`` if there is no solution. A unit whose inlets and settings have not changed is skipped."""
+        values = self.model.values
+        if self._solved_at != (values[self.leaves].tobytes(), tolerance):
+            self._solved_at = None
+            self.model.effort.spend("unit solves")
+            self._solve(tolerance)
+            self._solved_at, self._is_guessed = (values[self.leaves].tobytes(), tolerance), True
+
+    def _solve(self, tolerance: float) -> None:
+        start = self.start
+        problem = start.design if self.designs and start.design else start.rating
+        if self._is_guessed:
+            before = self.model.values[self.leaves]
+            if problem.newton(iterations=8, least_damping=1, tolerance=1e-8) and not self._has_negative_flow():
+                return
+            self.model.values[self.leaves] = before
+        start.solve_cold(tolerance, self.designs, keeps_settings=self._is_guessed)
+        if start.solved is not problem or (self.designs and self._has_negative_flow() and not start.explain()):
+            raise Unmet(self) if self.designs else self._failure()
+
+    def _has_negative_flow(self) -> bool:
+        flows = self.model.values[self._flows]
+        return bool(len(flows) and flows.min() < -1e-7 * flows.max())
+
+    def _failure(self) -> Stuck:
+        return Stuck(self.start.explain() or f"The equations of {self.part.name} have no solution for its inlet.")
+
+    def finish(self) -> dict[Level, list[Array]]:
+        """Work out what only the result needs, and return the values along the axes."""
+        return {}
+
+
+class AxialModule(Module):
+    """A unit with axes. It designs only by integrating until its specification is met, which gives its size."""
+
+    def __init__(self, start: UnitStart, whole: Selection) -> None:
+        super().__init__(start, whole)
+        self.space, model = Workspace(self.model, self.part), self.model
+        self._first_row = int(model.rows_of[self.part][0])
+        self._peaks = {
+            int(row): model.index[id(closure.variable)]
+            for row in model.rows_of[self.part]
+            if isinstance(closure := model.rows[row].origin, Closure) and closure.variable is not None
+        }
+        self._wanted_peaks = {row: leaf for row, leaf in self._peaks.items() if row in whole.rows}
+        rating = start.plan.rating
+        self._rows = [row for row in rating.rows.tolist() if row not in self._peaks]
+        self._free = [leaf for leaf in rating.free.tolist() if leaf not in self._peaks.values()]
+        self._residuals = self.space.residuals(self.part)
+        self._is_seeded = False
+
+    @cached_property
+    def _steps(self) -> list[Any]:
+        """Made on first use, since posing an axis takes values that make sense."""
+        residuals = [self._residuals[row - self._first_row] for row in self._rows]
+        return steps_for(self.space, self.part, residuals, self.space.slot_of(self._free).tolist(), Crossing)
+
+    @property
+    def _crossings(self) -> list[Crossing]:
+        return [step for step in self._steps if isinstance(step, Crossing)]
+
+    @cached_property
+    def _aim(self) -> tuple[int, list[int], list[int]] | None:
+        """The size to find, if it is for one specification: either a row to add or a leaf to keep at its value."""
+        design, rating = self.start.plan.design, self.start.plan.rating
+        if design is None or len(self.part.children) > 1 or self.part.children[0].backward.any():
+            return None
+        peaks = list(self._peaks.values())
+        freed, released = (
+            np.setdiff1d(a.free, [*b.free, *peaks]).tolist() for a, b in ((design, rating), (rating, design))
+        )
+        added = np.setdiff1d(design.rows, [*rating.rows, *self._peaks]).tolist()
+        is_size = len(freed) == 1 and any(self.model.leaves[freed[0]] is x for x in self.start.unit.outline.sizes)
+        return (freed[0], added, released) if is_size and len(added + released) == 1 else None
+
+    @property
+    def can_design(self) -> bool:
+        return self._aim is not None
+
+    @property
+    def selection(self) -> Selection:
+        free, rows = {*self._free, *self._wanted_peaks.values()}, [*self._rows, *self._wanted_peaks]
+        if self.designs and self._aim:
+            size, added, released = self._aim
+            return Selection.of((free | {size}) - set(released), rows + added)
+        return Selection.of(free, rows)
+
+    def reset(self, stretch: int, *, designs: bool, memory: Any = None) -> None:
+        super().reset(stretch, designs=designs, memory=memory)
+        self.space.memory, self._is_seeded = dict(memory or {}), self._is_seeded and bool(memory)
+
+    def memory(self) -> dict[str, Any]:
+        return dict(self.space.memory)
+
+    def _seed(self) -> None:
+        """Guess the variables on the axes. Values outside them that came from an earlier result are kept."""
+        known = self.model.values[self.leaves]
+        self.start.guess(self._is_guessed)
+        if self._is_guessed:
+            self.model.values[self.leaves] = known
+        self.space.values[:] = 0
+        for axis, slots in self.space.variables.items():
+            self.space.values[slots] = axis.values.reshape(-1, len(slots))[0]
+        self._is_seeded = True
+
+    def _solve(self, tolerance: float) -> None:
+        space, values, count = self.space, self.model.values, len(self.leaves)
+        if not self._is_seeded:
+            self._seed()
+        space.values[:count], space.tolerance = values[self.leaves], tolerance
+        if any(axis.children for axis in space.axes):
+            # Each step then costs several boundary value problems, so the margin is smaller.
+            space.tolerance = min(10 * tolerance, 1e-8)
+        space.measure()
+        try:
+            if self.designs and self._aim:
+                self._design(*self._aim)
+            else:
+                for step in self._steps:
+                    step.solve()
+        except Stuck as failure:
+            self._is_seeded = False
+            if self.designs:
+                raise Unmet(self) from None
+            raise Stuck(self._account(failure)) from None
+        values[self.leaves] = space.values[:count]
+        self._find_peaks(self._wanted_peaks)
+
+    def _account(self, failure: Stuck) -> str:
+        self.model.write(self.leaves)
+        for axis in self.part.children:
+            for variable, number in zip(
+                axis.variables[1:], self.space.values[self.space.variables[axis][1:]], strict=True
+            ):
+                variable.set_value(float(number), skip_validation=True)
+        return self.start.unit.explain_failure(failure.reached if isinstance(failure, CutShort) else None) or str(
+            failure
+        )
+
+    def _design(self, size: int, added: list[int], released: list[int]) -> None:
+        space, (crossing,) = self.space, self._crossings
+        place, point, kept = self._steps.index(crossing), crossing.point, space.slot_of(released).astype(int)
+        wanted = space.values[kept]
+        if not crossing.is_one_way or self._goal is None:
+            raise Stuck
+        for step in self._steps[:place]:
+            step.solve()
+        (read, steps), totals, target = self._goal, space.readings[crossing.axis][point.integrals], wanted.sum()
+
+        def goal(position: float, state: Array) -> float:
+            point.at(position, state, steps)
+            space.values[totals] = state[point.count :]
+            return float(read()[0][0] - target)
+
+        entering = point.ends()[0]
+        crossing.integrate(entering, goal)
+        end, last = crossing.track.positions[-1], crossing.track.last
+        expected = point.at(end, last)[: point.size] * end
+        space.values[space.slot_of(size)] *= end
+        for step in self._steps[:place]:
+            step.solve()
+        # A longer run is a larger unit only if every slope is in proportion to the size. A given whole UA is not.
+        if not np.allclose(point.at(1.0, last)[: point.size], expected, rtol=1e-7, atol=0):
+            raise Stuck
+        crossing.track = crossing.track.shrunk()
+        for step in self._steps[place + 1 :]:
+            step.solve()
+        space.values[kept] = wanted
+
+    @cached_property
+    def _goal(self) -> tuple[Callable[[], list[Array]], int] | None:
+        """The specified row or leaf, were the axis to end at the present point; and how many of the point's steps that
+        needs. None if it takes more solving than those.
+        """
+        assert self._aim
+        space, index, axis, (size, added, released) = self.space, self.model.index, self.part.children[0], self._aim
+        goal = self._residuals[added[0] - self._first_row] if added else space.at(space.slot_of(released))
+        stand_ins, on_axis = casadi.SX(space.symbols), space.variables[axis]
+        for inside, outside in axis.block.exits:
+            for before, after in zip(inside.members, outside.members, strict=True):
+                if id(before) in axis.column_of:
+                    stand_ins[int(space.slot_of(index[id(after)]))] = space.at([on_axis[axis.column_of[id(before)]]])
+        for closure, slot in zip(axis.closures, space.readings[axis], strict=True):
+            if closure.reading == "integral" and id(closure.outer) in index:
+                stand_ins[int(space.slot_of(index[id(closure.outer)]))] = space.at([slot])
+        stand_ins[int(space.slot_of(size))] *= space.at(on_axis[:1])
+        goal = casadi.substitute(goal, space.symbols, stand_ins)
+        late = self._steps[self._steps.index(self._crossings[0]) + 1 :]
+        used, inside = space.uses(goal), self._crossings[0].point.steps
+        if any(used.intersection(step.unknowns) for step in late):
+            return None
+        # A conversion is known before the pellets at a point are.
+        needed = [count for count, step in enumerate(inside, 1) if used.intersection(step.unknowns)]
+        return space.reader(goal), max(needed, default=1)
+
+    def _find_peaks(self, peaks: dict[int, int]) -> None:
+        for crossing in self._crossings if peaks else ():
+            closures, first = crossing.axis.closures, self._first_row + self.part.outer_slots[crossing.axis].start
+            for number in np.flatnonzero(crossing.point.kinds == "peak").tolist():
+                if rows := peaks.keys() & {first + number, first + number + 1}:
+                    height, position = crossing.peak(number)
+                    outputs = self.part.kernel(
+                        self.model.values[self.model.bind(self.part.kernel, self.part).leaves][None]
+                    )
+                    span = outputs[0, self.part.span_slots[crossing.axis]][number]
+                    for row in rows:
+                        is_height = closures[row - first].reading == "peak"
+                        self.model.values[peaks[row]] = height if is_height else position * span
+
+    def finish(self) -> dict[Level, list[Array]]:
+        self._find_peaks({row: leaf for row, leaf in self._peaks.items() if not self.model.fixed[leaf]})
+        return {axis: values for crossing in self._crossings for axis, values in crossing.samples().items()}

@@ -1,0 +1,117 @@
+"""All the numbers of one unit at one point of each of its axes, and its equations as symbols in them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+import numpy as np
+
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.level import Level
+from tearless.equations.model import Model
+from tearless.solver.buffered import Buffered
+
+
+class Workspace:
+    """``values`` holds the unit's leaves, then for each axis its variables, fluxes and the readings of its closures.
+
+    The dicts give their slots. ``memory`` is what each axis, by name, keeps to start its next solution from.
+    """
+
+    def __init__(self, model: Model, part: Level) -> None:
+        self.model, self.part, self.leaves = model, part, model.leaves_of[part]
+        self.axes = [level for level in part.family() if level.parent]
+        families, lower = model.families[self.leaves].tolist(), model.lower[self.leaves].tolist()
+
+        def add(variables: list[Any]) -> Array:
+            families.extend(-1 if x is None else model.family_of(x, part) for x in variables)
+            lower.extend(x.lb if getattr(x, "lb", None) is not None else -np.inf for x in variables)
+            return np.arange(len(families) - len(variables), len(families))
+
+        self.variables = {axis: add(axis.variables) for axis in self.axes}
+        self.fluxes = {axis: add([None] * len(axis.balances)) for axis in self.axes}
+        self.readings = {axis: add([None] * len(axis.closures)) for axis in self.axes}
+        self._families = np.unique(families, return_inverse=True)[1]
+        # Zero is left out, since an integrator may dip a hair below an empty flow.
+        self.lower = np.array([low if 0 < low <= 1e-3 else -np.inf for low in lower])
+        self.values, self.sizes = np.zeros(len(families)), np.ones(len(families))
+        self.symbols, self.size_symbols = (casadi.SX.sym(name, len(families)) for name in ("value", "size"))
+        self.outputs = {level: self.outputs_of(level.kernel, level) for level in part.family()}
+        self.tolerance = 1e-9
+        self.memory: dict[str, dict[str, Any]] = {}
+
+    def slot_of(self, leaves: Any) -> Any:
+        return np.searchsorted(self.leaves, leaves)
+
+    def outputs_of(self, kernel: Kernel, level: Level) -> casadi.SX:
+        binding, slots = self.model.bind(kernel, level), np.empty(len(kernel.leaves), dtype=int)
+        slots[binding.slots] = self.slot_of(binding.leaves)
+        for axis, places, columns in binding.on_axes:
+            slots[places] = self.variables[axis][columns]
+        return kernel.function(self.at(slots))
+
+    def at(self, slots: Any) -> casadi.SX:
+        return picked(self.symbols, slots)
+
+    def residuals(self, level: Level) -> list[casadi.SX]:
+        """One for each of a level's rows. A balance's row says that the flux has the value in its slot."""
+        outputs = self.outputs[level]
+        parts = [picked(outputs, level.equation_slots)]
+        if level.parent:
+            parts.append(picked(outputs, level.flux_slots) - self.at(self.fluxes[level]))
+        parts += [picked(outputs, level.outer_slots[child]) - self.at(self.readings[child]) for child in level.children]
+        return list(casadi.vertsplit(casadi.vcat(parts)))
+
+    def uses(self, expression: casadi.SX) -> set[int]:
+        return set(np.flatnonzero(casadi.which_depends(expression, self.symbols, 1, False)).tolist())
+
+    def function(self, *outputs: casadi.SX) -> casadi.Function:
+        """A function of the values and their sizes. Matrices come out row by row."""
+        dense = [casadi.densify(casadi.vec(output.T)) for output in outputs]
+        return casadi.Function("sequential", [self.symbols, self.size_symbols], dense)
+
+    def reader(self, *outputs: casadi.SX) -> Callable[[], list[Array]]:
+        """Evaluates expressions at the present values. Each call overwrites what the last returned."""
+        buffer = Buffered(self.function(*outputs))
+        values, sizes = buffer.inputs
+
+        def read() -> list[Array]:
+            values[:], sizes[:] = self.values, self.sizes
+            buffer()
+            return buffer.outputs
+
+        return read
+
+    def measure(self) -> None:
+        """Give each slot the size of the largest value of its family."""
+        largest = np.zeros(self._families.max() + 1)
+        np.maximum.at(largest, self._families, abs(self.values))
+        self.sizes[:] = np.where(largest > 0, largest, 1.0)[self._families]
+
+    def ease_in(self, attempt: Callable[[], bool], leap: Callable[[], bool] = bool) -> bool:
+        """Solve with the reactions slowed, then bring them up to speed. ``leap`` is tried where the branch ends."""
+        number = self.model.index.get(id(self.part.unit and self.part.unit.outline.activity))
+        if number is None or number not in self.leaves or self.values[slot := self.slot_of(number)] != 1:
+            return False
+
+        def solves(decades: float, way: Callable[[], bool] = attempt) -> bool:
+            self.values[slot] = 10.0**decades
+            return way()
+
+        try:
+            done, step = next((decades for decades in (-1.0, -2.0, -4.0, -8.0, -16.0) if solves(decades)), None), 0.5
+            while done is not None and done < 0:
+                if solves(aim := min(done + step, 0.0)):
+                    done, step = aim, 2 * step
+                elif (step := (aim - done) / 3) < 0.02:
+                    done, step = aim if solves(aim := min(done + 0.1, 0.0), leap) else None, 0.1
+            return done == 0
+        finally:
+            self.values[slot] = 1.0
+
+
+def picked(vector: casadi.SX, places: Any) -> casadi.SX:
+    chosen = np.arange(vector.numel())[places].tolist()
+    return casadi.vec(vector[chosen]) if chosen else casadi.SX(0, 1)
