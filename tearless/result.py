@@ -16,6 +16,7 @@ from tearless.files import FilePath, write_atomically
 from tearless.frozen import frozen
 from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import as_pint
+from tearless.report.topology import streams_in_order
 from tearless.tables import Table
 from tearless.wording import suggestion
 
@@ -64,8 +65,8 @@ class Result:
 
     @property
     def streams(self) -> Table:
-        """One row for each stream, named by the port that it leaves unless it was given a name."""
-        streams = self.layout["streams"]
+        """One row for each stream in the order of flow, named by the port that it leaves unless it has a name."""
+        streams = streams_in_order(self.layout)
         columns: dict[str, tuple[Any, str | None]] = {
             "from": ([stream["source"] or "" for stream in streams], None),
             "to": ([stream["destination"] or "" for stream in streams], None),
@@ -112,10 +113,11 @@ class Result:
         return self.extras["optimum"]
 
     def profile(self, unit: str) -> Table:
-        """The state along a unit, from inlet to outlet."""
-        if unit not in self.profiles:
-            raise InputError(f"{unit!r} has no profile. {suggestion(unit, self.profiles)}")
-        return Table.of({name: (np.array(values), symbol) for name, (values, symbol) in self.profiles[unit].items()})
+        """The state along a unit, from inlet to outlet. ``"bed.pellet"`` is the inside of a pellet at a bed's inlet."""
+        known = {name.replace(".axis.", "."): columns for name, columns in self.profiles.items()}
+        if (columns := known.get(str(unit).replace(".axis.", "."))) is None:
+            raise InputError(f"{unit!r} has no profile. {suggestion(unit, known)}")
+        return Table.of({name: (np.array(values), symbol) for name, (values, symbol) in columns.items()})
 
     def save(self, path: FilePath) -> Path:
         """Write everything to a JSON file, whole or not at all."""
@@ -130,7 +132,26 @@ class Result:
 
         return cls(**parts_in(path))
 
+    def draw(self, path: FilePath | None = None, *, units: Any = None) -> str:
+        """The flowsheet as SVG with its temperatures and sizes, written to ``path`` if that is given."""
+        from tearless.report.content import diagram_notes
+        from tearless.report.diagram import draw
+        from tearless.report.display import Display
+
+        return draw(self.layout, path, diagram_notes(self, Display(units)))
+
+    def report(self, path: FilePath, *, flowsheet: Any = None, units: Any = None, title: str | None = None) -> Path:
+        """Write one self-contained HTML page. With the ``flowsheet`` it also has the plots that need rate laws."""
+        from tearless.report import write_report
+
+        return write_report(path, self, flowsheet=flowsheet, units=units, title=title)
+
     def __repr__(self) -> str:
         from tearless.report.text import result_text
 
         return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from tearless.report.page import notebook_html
+
+        return notebook_html(self)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,14 @@ import pandas as pd
 
 from tearless.errors import InputError
 from tearless.files import FilePath, checked_target, write_atomically
-from tearless.quantities import as_pint, dimension, pint_unit
+from tearless.quantities import as_pint, dimension, read_unit
 from tearless.spreadsheets import fit_columns, for_csv, write_sheet
 from tearless.wording import suggestion
+
+
+def is_difference(name: Any) -> bool:
+    """Whether a temperature of this name is a difference, so that 10 K of it is 10 degC and not -263.15 degC."""
+    return bool(re.search(r"(?<![a-z])(difference|rise|drop|approach|error|delta|dt)(?![a-z])", str(name), re.I))
 
 
 class Table(pd.DataFrame):
@@ -46,7 +52,8 @@ class Table(pd.DataFrame):
         table.attrs["units"] = self.units
         for name, unit in self.units.items():
             if (other := wanted.get(dimension(unit))) is not None:
-                table[name] = self.quantity(name).m_as(pint_unit(other))
+                (factor, zero, _), (new_factor, new_zero, _) = read_unit(unit), read_unit(other)
+                table[name] = (self[name] * factor + (0 if is_difference(name) else zero - new_zero)) / new_factor
                 table.attrs["units"][name] = other
         return table
 

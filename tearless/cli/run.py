@@ -5,78 +5,101 @@ from __future__ import annotations
 import argparse
 import json
 import math
-from numbers import Real
+import sys
 from typing import Any
 
 from tearless.cli.cases import Case, add_case_arguments, load_case, running
+from tearless.errors import InputError
+from tearless.files import checked_target
+from tearless.report import SUFFIXES, write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of tables")
+    parser.add_argument("--report", metavar="FILE.html", help="also write a page with the diagram, tables and plots")
+    parser.add_argument("--save", metavar="FILE.json", help="also save the first result, for Result.load")
+    parser.add_argument("--streams", metavar="FILE.csv", help="also write its stream table, as .csv or .xlsx")
+    parser.add_argument("--units", nargs="+", metavar="UNIT", help="units to show, as in --units L degC bar")
 
 
 def main(options: argparse.Namespace) -> None:
-    case = load_case(options)
-    answers, exhibits = work_out(case)
-    print(_as_json(case, answers, exhibits) if options.json else _as_text(case, answers, exhibits))
+    from tearless.report.display import Display
+
+    for path, suffixes in (options.report, SUFFIXES), (options.save, (".json",)), (options.streams, (".csv", ".xlsx")):
+        if path is not None:
+            checked_target(path, suffixes)
+    display, case = Display(options.units), load_case(options)
+    found = _work_out(case)
+    print(_as_json(case, found) if options.json else _as_text(case, found, display))
+    for written in _write_files(case, found, options):
+        print(f"Wrote {written}.", file=sys.stderr)
 
 
-def work_out(case: Case) -> tuple[dict[str, tuple[float, str]], dict[str, Any]]:
-    """A case's answers as (value, unit), and its exhibits: the results, trajectories and so on that it also returns."""
-    from tearless.report.text import main_results
-
+def _work_out(case: Case) -> dict[str, Any]:
+    """A case's named answers, and its exhibits: the results, trajectories and so on that it also returns."""
     with running(case.path):
-        if case.answers is None:
-            result = case.flowsheet.solve()
-            return {path: result.values[path] for path in main_results(result)}, {"result": result}
-        found = case.answers(case.flowsheet)
-    answers = {
-        name: (float(value), "")
-        if isinstance(value, Real)
-        else (float(value.magnitude), f"{value.units:~C}".replace("**", "^"))
-        for name, value in found.items()
-        if isinstance(getattr(value, "magnitude", value), Real)
-    }
-    return answers, {name: value for name, value in found.items() if name not in answers}
+        found = {"": case.flowsheet.solve()} if case.answers is None else case.answers(case.flowsheet)
+    if not isinstance(found, dict):
+        raise InputError(f"{case.path}: answers(fs) returned a {type(found).__name__}. Return a dict by name.")
+    return found
 
 
-def _main_result(exhibits: dict[str, Any]) -> Any:
+def _first_result(found: dict[str, Any]) -> Any:
+    from tearless.report.exhibits import chapters_of
     from tearless.result import Result
 
-    return next((exhibit for exhibit in exhibits.values() if isinstance(exhibit, Result)), None)
+    return next((chapter.exhibit for chapter in chapters_of(found) if isinstance(chapter.exhibit, Result)), None)
 
 
-def _as_text(case: Case, answers: dict[str, tuple[float, str]], exhibits: dict[str, Any]) -> str:
-    from tearless.report.text import number_text, table_text
+def _write_files(case: Case, found: dict[str, Any], options: argparse.Namespace) -> list[Any]:
+    written, result = [], _first_result(found)
+    if options.report is not None:
+        with running(case.path):
+            figures = case.figures(case.flowsheet, found) if case.figures else {}
+            about = {"title": case.name, "description": case.description, "units": options.units}
+            written.append(write_report(options.report, found, flowsheet=case.flowsheet, figures=figures, **about))
+    if result is None and (options.save or options.streams):
+        raise InputError(f"{case.name} returns no steady result, so --save and --streams have nothing to write.")
+    if options.save is not None:
+        written.append(result.save(options.save))
+    if options.streams is not None:
+        written.append(result.streams.in_units(*options.units or ()).save(options.streams))
+    return written
 
-    result = _main_result(exhibits)
-    parts = [
-        ": ".join(filter(None, [case.name, case.description.partition("\n")[0]])),
-        *([repr(result)] if result else []),
-    ]
-    if case.answers:
-        parts.append(
-            "Answers\n" + table_text([(name, number_text(value), unit) for name, (value, unit) in answers.items()])
-        )
-    return "\n\n".join(parts)
+
+def _as_text(case: Case, found: dict[str, Any], display: Any) -> str:
+    from tearless.report.content import answers_grid
+    from tearless.report.exhibits import chapters_of, sections_of, split
+    from tearless.report.text import sections_text
+
+    answers, exhibits = split(found)
+    chapters = [chapter for chapter in chapters_of(exhibits) if not chapter.is_minor]
+    parts = [": ".join(filter(None, [case.name, case.description.partition("\n")[0]]))]
+    for chapter in chapters:
+        sections = sections_of(chapter.exhibit, display)
+        parts += [f"== {chapter.title} =="] * (len(chapters) > 1)
+        parts.append(str(chapter.exhibit) if sections is None else sections_text(sections))
+    return "\n\n".join(filter(None, [*parts, sections_text({"Answers": answers_grid(answers)})]))
 
 
-def _as_json(case: Case, answers: dict[str, tuple[float, str]], exhibits: dict[str, Any]) -> str:
+def _as_json(case: Case, found: dict[str, Any]) -> str:
+    from tearless.report.exhibits import split
+    from tearless.report.selection import main_results
+
+    def number(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
     def described(values: Any) -> dict[str, Any]:
-        return {
-            name: {"value": value if math.isfinite(value) else None, "unit": unit}
-            for name, (value, unit) in values.items()
-        }
+        return {str(name): {"value": number(value), "unit": unit} for name, (value, unit) in values.items()}
 
+    result = _first_result(found)
+    answers = split(found)[0] if case.answers else {path: result.values[path] for path in main_results(result)}
     printed: dict[str, Any] = {"case": case.name, "answers": described(answers)}
-    if (result := _main_result(exhibits)) is not None:
-        checks = {
-            check.name: {"value": check.value, "limit": check.limit, "passed": check.passed} for check in result.checks
-        }
+    if result is not None:
         printed |= {
             "values": described(result.values),
-            "checks": checks,
+            "checks": {c.name: {"value": number(c.value), "limit": c.limit, "passed": c.passed} for c in result.checks},
             "assumptions": result.assumptions,
             "remarks": result.remarks,
         }

@@ -1,19 +1,34 @@
-"""Results as plain text."""
+"""Results and flowsheets as plain text."""
 
 from __future__ import annotations
 
-import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from tearless.report.content import Grid, Sections, result_sections, values_grid
+from tearless.report.display import Display, number_text
+from tearless.report.markup import printable
+from tearless.report.selection import main_results, notable_specifications
+from tearless.report.topology import streams_in_order
 
 if TYPE_CHECKING:
     from tearless.result import Result
 
+__all__ = [
+    "flowsheet_text",
+    "main_results",
+    "number_text",
+    "result_text",
+    "sections_text",
+    "sentences_text",
+    "table_text",
+]
 
-def number_text(number: float) -> str:
-    return "-" if math.isnan(number) else f"{number + 0.0:.6g}"
+
+def _width() -> int:
+    return max(shutil.get_terminal_size((120, 24)).columns, 60)
 
 
 def table_text(rows: Sequence[Sequence[str]], numeric: Iterable[int] = (1,)) -> str:
@@ -23,63 +38,67 @@ def table_text(rows: Sequence[Sequence[str]], numeric: Iterable[int] = (1,)) -> 
         (cell.rjust(w) if c in right else cell.ljust(w) for c, (cell, w) in enumerate(zip(row, widths, strict=True)))
         for row in rows
     )
-    return "\n".join("  " + "  ".join(row).rstrip() for row in cells)
-
-
-def main_results(result: Result) -> list[str]:
-    """The units' own results that are defined: not their ports', and each quantity under one path."""
-    sources = {unit["name"] for unit in result.layout["units"] if unit["kind"] == "Feed"}
-    ports = {
-        f"{unit['name']}.{port}."
-        for unit in result.layout["units"]
-        for side in unit["sides"].values()
-        for port in side["inlets"] + side["outlets"]
-    }
-    found = []
-    for path, (number, _) in result.values.items():
-        head, _, rest = path.partition(".")
-        is_port = f"{head}.{rest.partition('.')[0]}." in ports or rest.startswith("entrance.")
-        is_repeat = "," in rest or (
-            rest.endswith("]") and result.values.get(path.partition("[")[0]) == result.values[path]
-        )
-        is_idle = rest.startswith("conversion[") and not number > 1e-12
-        is_minor = head in sources or head == "reactions" or (head == "overall" and not rest.startswith("conversion["))
-        if not (is_port or is_repeat or is_idle or is_minor or math.isnan(number) or path in result.specified):
-            found.append(path)
-    return found
-
-
-def streams_text(result: Result) -> str:
-    """The stream table with one stream to a column, in as many blocks as the terminal's width needs."""
-    table = result.streams
-    labels = [f"{name} ({unit})" if unit else name for name, unit in table.units.items()]
-    columns = [
-        [str(name), row["to"] or "(product)", *(number_text(row[c]) for c in table.units)]
-        for name, row in table.iterrows()
-    ]
-    room = max(shutil.get_terminal_size((120, 24)).columns, 60) - max(map(len, labels), default=0) - 4
-    each = max(room // (max((len(cell) for column in columns for cell in column), default=0) + 2), 1)
-    blocks = (
-        list(zip(["", "to", *labels], *columns[first : first + each], strict=True))
-        for first in range(0, len(columns), each)
-    )
-    return "\n\n".join(table_text(rows, range(1, each + 1)) for rows in blocks)
+    return "\n".join(printable("  " + "  ".join(row).rstrip()) for row in cells)
 
 
 def sentences_text(sentences: Iterable[str]) -> str:
-    return "\n".join(textwrap.fill(text, 116, initial_indent="  ", subsequent_indent="    ") for text in sentences)
+    width = min(_width(), 120) - 2
+    return "\n".join(
+        textwrap.fill(printable(text), width, initial_indent="  ", subsequent_indent="    ") for text in sentences
+    )
+
+
+def _grid_text(grid: Grid) -> str:
+    """A grid with a header is cut into as many blocks as the terminal's width needs, each with the rows' names."""
+    if not grid.has_header:
+        return table_text(grid.rows, grid.numeric)
+    widths = [max(map(len, column)) + 2 for column in zip(*grid.rows, strict=True)]
+    kept = list(range(2 if grid.unit == 1 else 1))
+    blocks = [list(kept)]
+    for column in range(len(kept), len(widths)):
+        if blocks[-1] != kept and sum(widths[c] for c in [*blocks[-1], column]) > _width():
+            blocks.append(list(kept))
+        blocks[-1].append(column)
+    return "\n\n".join(
+        table_text(
+            [[row[c] for c in block] for row in grid.rows], [n for n, c in enumerate(block) if c in grid.numeric]
+        )
+        for block in blocks
+    )
+
+
+def sections_text(sections: Sections) -> str:
+    return "\n\n".join(
+        f"{title}\n{_grid_text(body) if isinstance(body, Grid) else sentences_text(body)}"
+        for title, body in sections.items()
+        if body
+    )
 
 
 def result_text(result: Result) -> str:
-    def paths_text(paths: Iterable[str]) -> str:
-        return table_text([(path, number_text(result.values[path][0]), result.values[path][1]) for path in paths])
+    return sections_text(result_sections(result, Display()))
 
-    sections = {
-        "Specifications": paths_text(path for path in result.specified if path in result.values),
-        "Results": paths_text(main_results(result)),
-        "Streams": streams_text(result),
-        "Assumptions": sentences_text(result.assumptions),
-        "Remarks": sentences_text(result.remarks),
-        "Audit": textwrap.indent(repr(result.checks), "  "),
+
+def flowsheet_text(flowsheet: Any) -> str:
+    """The units, reactions, streams and specifications. It solves nothing, so an unfinished flowsheet prints too."""
+    layout = flowsheet.wiring.layout()
+    given = {path: (entry.handle.value, entry.unit) for path, entry in flowsheet.specified_entries().items()}
+    given = {path: value for path, value in given.items() if value[0] is not None}
+    streams = [
+        (
+            stream["source"] or "(outside)",
+            "->",
+            stream["destination"] or "(product)",
+            stream["name"] if stream["name"] not in (stream["source"], stream["destination"]) else "",
+            "(recycle)" * stream["is_recycle"],
+        )
+        for stream in streams_in_order(layout)
+    ]
+    paths = notable_specifications((path, number) for path, (number, _) in given.items())
+    sections: Sections = {
+        "Units": Grid([(unit["name"], unit["kind"]) for unit in layout["units"]], ()),
+        "Reactions": Grid([(bound.name, bound.reaction.equation) for bound in flowsheet.reactions.bound], ()),
+        "Streams": Grid(streams, ()),
+        "Specifications": values_grid(((path, given[path]) for path in paths), Display()),
     }
-    return "\n\n".join(f"{title}\n{text}" for title, text in sections.items() if text.strip())
+    return f"Flowsheet {flowsheet.local_name!r}\n\n{sections_text(sections) or 'It has no units yet.'}"

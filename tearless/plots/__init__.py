@@ -1,0 +1,31 @@
+"""Pictures of results and studies, drawn with matplotlib.
+
+Each function takes ``ax=``, the axes to draw on (by default those of a new pyplot figure), and returns the axes.
+Each takes ``units=``: a list such as ``["L", "degC"]``, each for every axis of its dimension, or a dict by name.
+"""
+
+from tearless.plots.dynamics import branch, phase_plane, transient
+from tearless.plots.fits import arrhenius, fitted, parity
+from tearless.plots.heat import exchanger, heat_balance
+from tearless.plots.operating import conversion_temperature
+from tearless.plots.profiles import flows, pellet, profile, resistances
+from tearless.plots.sizing import levenspiel
+from tearless.plots.sweeps import sweep
+
+__all__ = [
+    "arrhenius",
+    "branch",
+    "conversion_temperature",
+    "exchanger",
+    "fitted",
+    "flows",
+    "heat_balance",
+    "levenspiel",
+    "parity",
+    "pellet",
+    "phase_plane",
+    "profile",
+    "resistances",
+    "sweep",
+    "transient",
+]

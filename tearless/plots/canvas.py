@@ -1,0 +1,207 @@
+"""What all plots share: axes that know their units, labels that stay text, and curves on one or two scales."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tearless.errors import InputError
+from tearless.naming import spelling_in, unknown_path
+from tearless.quantities import TEMPERATURE, dimension, shown, to_si
+from tearless.report.display import Display, Scale, Units, typeset
+from tearless.report.markup import printable
+from tearless.tables import is_difference
+from tearless.wording import listed
+
+SIZE = 6.4, 4.2
+HOT, COLD, GREY = "#c8442f", "#2569b0", "#6b7680"
+Names = str | Iterable[str] | None
+# A second plot on the same axes must keep to the units of the first, or its numbers would be misread.
+_SCALES: WeakKeyDictionary[Any, Scale] = WeakKeyDictionary()
+
+
+@dataclass
+class Curve:
+    """``y`` is the quantity ``name`` in ``unit``. ``style`` goes to matplotlib."""
+
+    name: str
+    x: Any
+    y: Any
+    unit: str
+    label: str | None = None
+    style: dict[str, Any] = field(default_factory=dict)
+
+
+class Canvas:
+    """Make it once the input has been checked, so that a refusal leaves no empty figure behind."""
+
+    def __init__(self, ax: Any, units: Units) -> None:
+        self.display = units if isinstance(units, Display) else Display(units)
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+        elif not hasattr(ax, "xaxis"):
+            raise InputError(f"ax = {shown(ax)} is not one set of matplotlib axes. Give one from pyplot.subplots().")
+        self.ax = ax
+        self._twins: list[Any] = []
+        self._is_in_use = ax.has_data()
+        ax.grid(True, color="#dde2e7", linewidth=0.6)
+        ax.set_axisbelow(True)
+
+    def scale(self, axis: Any, name: str, unit: str, *numbers: Any, words: str = "", usual: str | None = None) -> Scale:
+        """Choose the unit of one of matplotlib's axes, and label it."""
+        earlier = _SCALES.get(axis) if self._is_in_use else None
+        if earlier and dimension(earlier.unit) == dimension(unit):
+            scale = Scale(unit, earlier.unit, is_difference(name))
+        else:
+            scale = _SCALES[axis] = self.display.scale(name, unit, *numbers, usual=usual)
+        axis.set_label_text(literal((words or in_words(name)) + (f" ({typeset(scale.unit)})" if scale.unit else "")))
+        if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
+            formatter.set_useOffset(False)
+            formatter.set_powerlimits((-4, 6))
+        return scale
+
+    def x(self, name: str, unit: str, *numbers: Any, **options: Any) -> Scale:
+        return self.scale(self.ax.xaxis, name, unit, *numbers, **options)
+
+    def y(self, name: str, unit: str, *numbers: Any, **options: Any) -> Scale:
+        return self.scale(self.ax.yaxis, name, unit, *numbers, **options)
+
+    def curves(self, x: Scale, curves: Sequence[Curve]) -> None:
+        """Curves of one dimension share the left axis, and those of a second get one on the right."""
+        groups = by_dimension(curves)
+        if len(groups) > 2:
+            names = listed(group[0].name for group in groups)
+            raise InputError(f"{names} have {len(groups)} dimensions, and a plot has two axes. Draw them apart.")
+        colour = len(self.ax.get_lines())
+        for number, group in enumerate(groups):
+            ax = self._right_axes(group[0].unit) if number else self.ax
+            y = self.scale(ax.yaxis, shared_name([c.name for c in group]), group[0].unit, *(c.y for c in group))
+            for curve in group:
+                style = {"color": f"C{colour}", "linestyle": "-." if colour % 20 > 9 else "-", **curve.style}
+                colour += "color" not in curve.style
+                ax.plot(x(curve.x), y(curve.y, curve.unit), label=curve.label and literal(curve.label), **style)
+            _ignore_round_off(ax)
+
+    def _right_axes(self, unit: str) -> Any:
+        for other in self.ax.get_shared_x_axes().get_siblings(self.ax):
+            earlier = _SCALES.get(other.yaxis)
+            is_twin = other is not self.ax and other.bbox.bounds == self.ax.bbox.bounds
+            if is_twin and earlier and dimension(earlier.unit) == dimension(unit):
+                break
+        else:
+            other = self.ax.twinx()
+        self._twins.append(other)
+        return other
+
+    def finish(self, least: int = 2, is_above: bool = False) -> Any:
+        """Add a legend if there are ``least`` things to name, and return the axes."""
+        named = {
+            label: handle
+            for ax in (self.ax, *self._twins)
+            for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+        }
+        if len(named) >= least:
+            # matplotlib finds a free corner on one set of axes only, so with two the legend goes above them.
+            is_above = is_above or bool(self._twins) or len(named) > 8
+            across = max(1, min(len(named), 80 // (max(map(len, named)) + 8)))
+            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": across, "frameon": False}
+            self.ax.legend(named.values(), named.keys(), fontsize="small", **(place if is_above else {"loc": "best"}))
+        return self.ax
+
+
+def _ignore_round_off(ax: Any) -> None:
+    """A constant would otherwise have its last digits spread over the whole axis."""
+    low, high = ax.dataLim.intervaly
+    if ax.get_yscale() == "linear" and 0 < high - low < 1e-7 * abs(high):
+        ax.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high), auto=None)
+
+
+def literal(text: Any) -> str:
+    """Text that matplotlib will neither read as mathematics nor, for its leading underscore, leave out."""
+    escaped = printable(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def in_words(name: str) -> str:
+    """A column's name as words. A path stays as it is typed."""
+    stem, bracket, index = name.partition("[")
+    return name if "." in stem else stem.replace("_", " ") + (f" of {index[:-1]}" if bracket else "")
+
+
+def shared_name(names: Sequence[str]) -> str:
+    """What several quantities on one axis have in common."""
+    stems = [name.partition("[")[0] for name in names]
+    ends = [stem.rpartition(".")[2] for stem in stems]
+    for candidates in names, stems, ends, [end.rpartition("_")[2] for end in ends]:
+        if len(set(candidates)) == 1:
+            return candidates[0]
+    return ", ".join(dict.fromkeys(ends))
+
+
+def by_dimension(curves: Iterable[Curve]) -> list[list[Curve]]:
+    groups: dict[Any, list[Curve]] = {}
+    for curve in curves:
+        groups.setdefault((dimension(curve.unit), is_difference(curve.name)), []).append(curve)
+    return list(groups.values())
+
+
+def chosen(names: Names, known: Collection[str]) -> list[str]:
+    """The known names that are meant. One without its index, such as ``concentration``, stands for all of them."""
+    found = []
+    for name in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
+        exact = spelling_in(name, known)
+        stem = spelling_in(name, {other.partition("[")[0] for other in known})
+        if not (meant := [exact] if exact else [other for other in known if other.startswith(f"{stem}[")]):
+            raise unknown_path(str(name), known)
+        found += meant
+    if not found:
+        raise InputError("There is nothing to plot. Name at least one quantity with y=.")
+    return found
+
+
+def varies(numbers: Any) -> bool:
+    finite = np.asarray(numbers, dtype=float)[np.isfinite(numbers)]
+    return bool(finite.size and np.ptp(finite) > 1e-7 * abs(finite).max())
+
+
+def labelled(given: Any, kind: type, what: str) -> dict[str, Any]:
+    """One object, a list of them or a dict by label, as a dict by label. One alone has an empty label."""
+    if isinstance(given, kind):
+        return {"": given}
+    pairs = (
+        given.items() if isinstance(given, Mapping) else enumerate(given, 1) if isinstance(given, list | tuple) else ()
+    )
+    found = {str(label): part for label, part in pairs}
+    if not found or not all(isinstance(part, kind) for part in found.values()):
+        raise InputError(f"plots.{what} needs a {kind.__name__} or several, but was given a {type(given).__name__}.")
+    return found
+
+
+def require(given: Any, kind: type, what: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"plots.{what} needs a {kind.__name__}, but was given a {type(given).__name__}.")
+
+
+def temperature_range(given: Any, low: float, high: float) -> tuple[float, float]:
+    """The ``temperatures=`` of a plot in kelvin, or else ``low`` and ``high``."""
+    if given is None:
+        return low, high
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise InputError(f'temperatures = {shown(given)} is not a range. Write it as in ("500 K", "800 K").')
+    low, high = sorted(to_si(end, TEMPERATURE, "temperatures") for end in given)
+    if low == high:
+        raise InputError(f"temperatures = {shown(given)} is not a range. Give two different temperatures.")
+    return low, high
+
+
+def use_log_time(ax: Any, times: Any) -> None:
+    """Where most of what happens is over in a thousandth of the run, as in stiff kinetics, time goes by decades."""
+    positive = np.asarray(times)[np.asarray(times) > 0]
+    if positive.size and np.quantile(positive, 0.4) < 1e-3 * positive.max():
+        ax.set_xscale("log", nonpositive="mask")

@@ -1,0 +1,172 @@
+"""Transients, phase planes and branches of steady states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from tearless.dynamics.branch import Branch
+from tearless.dynamics.panels import weights_at
+from tearless.dynamics.trajectory import Trajectory
+from tearless.errors import InputError
+from tearless.plots.canvas import (
+    GREY,
+    HOT,
+    Canvas,
+    Curve,
+    Names,
+    chosen,
+    in_words,
+    labelled,
+    literal,
+    require,
+    shared_name,
+    use_log_time,
+    varies,
+)
+from tearless.report.display import Units, brief
+from tearless.report.selection import main_results, number_at
+from tearless.result import Result
+
+_MARKS = {"ignition": ("^", HOT), "extinction": ("v", "C9"), "hopf": ("s", "C2"), "exchange": ("D", "C4")}
+
+
+def transient(run: Trajectory, y: Names = None, *, ax: Any = None, units: Units = None) -> Any:
+    """Paths against time: by default the concentrations and temperatures in the vessels. Events are marked.
+
+    A path without its index, such as ``"tank.outlet.concentration"``, draws every species.
+    """
+    require(run, Trajectory, "transient")
+    paths = [path for group in moving_contents(run)[:2] for path in group] if y is None else chosen(y, run.values)
+    times = _smooth(run, run.panels.times)
+    curves = [Curve(p, times, _smooth(run, run.values[p][0]), run.values[p][1], _short(p, paths)) for p in paths]
+    canvas = Canvas(ax, units)
+    x = canvas.x("time", "s", times)
+    canvas.curves(x, curves)
+    for name, moments in run.events.items():
+        for moment in x(moments.m_as("s")) if len(moments) <= 4 else ():
+            canvas.ax.axvline(moment, color=GREY, linestyle=":", linewidth=1, label=literal(name))
+    use_log_time(canvas.ax, run.panels.times)
+    return canvas.finish()
+
+
+def moving_contents(run: Trajectory) -> list[list[str]]:
+    """The paths of the vessels' contents that change, grouped by their unit of measure, with temperatures second."""
+    groups: dict[str, list[str]] = {}
+    for path in [path for path in run.contents if varies(run.values[path][0])] or [*run.contents, *run.changed][:1]:
+        groups.setdefault(run.values[path][1], []).append(path)
+    return [groups[unit] for unit in sorted(groups, key=lambda unit: {"mol/m^3": 0, "K": 1}.get(unit, 2))]
+
+
+def _short(path: str, paths: list[str]) -> str:
+    """A path without what all of them begin with."""
+    owners = {other.partition("[")[0].rpartition(".")[0] for other in paths}
+    return in_words(path.removeprefix(f"{owners.pop()}.")) if len(owners) == 1 else path
+
+
+def _smooth(run: Trajectory, history: Any) -> Any:
+    """A history at enough points of its polynomials that a line through them looks smooth."""
+    count = int(np.clip(1500 // len(run.panels.firsts), 11, 200))
+    return (np.asarray(history)[run.panels.samples] @ weights_at(np.linspace(0, 1, count)).T).ravel()
+
+
+def phase_plane(
+    runs: Any,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    states: Iterable[Result] = (),
+    ax: Any = None,
+    units: Units = None,
+) -> Any:
+    """One path against another, for one transient or several: by default temperature against concentration.
+
+    ``states`` are steady states to mark: filled if stable, hollow if not.
+    """
+    named = labelled(runs, Trajectory, "phase_plane")
+    first = next(iter(named.values()))
+    groups = moving_contents(first)
+    usual = [group[0] for group in groups] + [path for group in groups for path in group[1:]]
+    usual = [path for path in usual if path not in (x, y)]
+    if len(usual) < (x is None) + (y is None):
+        raise InputError("Only one thing changes in this transient. Name the two paths to plot with x= and y=.")
+    across, up = (chosen(usual.pop(0) if path is None else path, first.values)[0] for path in (x, y))
+    canvas = Canvas(ax, units)
+    scales = [
+        choose(path, first.values[path][1], *(run[path].magnitude for run in named.values()))
+        for choose, path in ((canvas.x, across), (canvas.y, up))
+    ]
+    for label, run in named.items():
+        xs, ys = (scale(_smooth(run, run[path].magnitude)) for scale, path in zip(scales, (across, up), strict=True))
+        style = {"label": literal(label)} if isinstance(runs, Mapping) else {"color": "C0"}
+        colour = canvas.ax.plot(xs, ys, linewidth=1.1, **style)[0].get_color()
+        canvas.ax.plot(xs[0], ys[0], "x", color=GREY, label="start")
+        travelled = np.cumsum(np.hypot(*(np.diff(line) / (np.ptp(line) or 1) for line in (xs, ys))))
+        if travelled[-1] > 0:
+            n = int(np.searchsorted(travelled, min(0.35 * travelled[-1], 0.5)))
+            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
+            canvas.ax.annotate("", (xs[n + 1], ys[n + 1]), (xs[n], ys[n]), arrowprops=arrow)
+    for state in [states] if isinstance(states, Result) else states:
+        mark_state(canvas.ax, scales[0](state[across].magnitude), scales[1](state[up].magnitude), state.stable)
+    return canvas.finish(least=1)
+
+
+def mark_state(ax: Any, x: float, y: float, is_stable: bool | None) -> None:
+    label = {True: "stable state", False: "unstable state", None: "steady state"}[is_stable]
+    ax.plot(x, y, "o", color="black", markerfacecolor="white" if is_stable is False else "black", label=label, zorder=5)
+
+
+def moving_results(traced: Branch) -> list[str]:
+    """The temperature and the conversion that change most along a branch, or else any result that changes."""
+    paths = [path for path in main_results(traced.states[len(traced) // 2]) if path != traced.path]
+    spans = {
+        path: np.nanmax(numbers) - np.nanmin(numbers)
+        for path in paths
+        if varies(numbers := np.array([number_at(state, path) for state in traced.states]))
+    }
+    kinds = (
+        [path for path in spans if path.partition("[")[0].endswith(end)] for end in (".temperature", ".conversion")
+    )
+    return [max(kind, key=lambda path: round(spans[path], 9)) for kind in kinds if kind] or [*spans, traced.path][:1]
+
+
+def branch(traced: Branch, y: Names = None, *, ax: Any = None, units: Units = None) -> Any:
+    """The S-curve from ``trace``: solid where stable and dashed where not, with folds and Hopf points marked."""
+    require(traced, Branch, "branch")
+    known = traced.states[0].values
+    paths, along = moving_results(traced)[:1] if y is None else chosen(y, known), chosen(traced.path, known)[0]
+    if len({known[path][1] for path in paths}) > 1:
+        raise InputError(f"{' and '.join(paths)} have different units. Draw a branch for each.")
+    numbers = {path: np.array([number_at(state, path) for state in traced.states]) for path in [along, *paths]}
+    canvas = Canvas(ax, units)
+    x = canvas.x(along, known[along][1], numbers[along])
+    scale = canvas.y(shared_name(paths), known[paths[0]][1], *(numbers[path] for path in paths))
+    for colour, path in enumerate(paths):
+        for is_stable, rows in _stretches(traced):
+            words = {True: "stable", False: "unstable", None: "stability not known"}[is_stable]
+            label = literal(words if len(paths) == 1 else f"{_short(path, paths)}, {words}")
+            style = {True: "-", False: "--", None: ":"}[is_stable]
+            canvas.ax.plot(x(numbers[along][rows]), scale(numbers[path][rows]), style, color=f"C{colour}", label=label)
+    for point in traced.points:
+        (marker, colour), place = _MARKS.get(point.kind, ("o", GREY)), x(number_at(point.result, along))
+        label = literal(f"{point.kind.replace('hopf', 'Hopf point')} at {brief(place, x.unit)}")
+        heights = scale([number_at(point.result, path) for path in paths])
+        canvas.ax.plot([place] * len(paths), heights, marker, color=colour, markersize=7, label=label, zorder=5)
+    if 0 < 300 * numbers[along].min() < numbers[along].max():
+        canvas.ax.set_xscale("log")
+    return canvas.finish(least=1)
+
+
+def _stretches(traced: Branch) -> list[tuple[bool | None, slice]]:
+    """Runs of states with one stability. A special point, which is neither stable nor unstable, ends two of them."""
+    special = {id(point.result) for point in traced.points}
+
+    def kind(step: int) -> tuple[bool, bool | None]:
+        ends = [state.stable for state in traced.states[step : step + 2] if id(state) not in special] or [False]
+        return traced.pieces[step] == traced.pieces[step + 1], None if None in ends else all(ends)
+
+    runs = ((key, list(steps)) for key, steps in groupby(range(len(traced) - 1), kind))
+    return [(is_stable, slice(steps[0], steps[-1] + 2)) for (is_joined, is_stable), steps in runs if is_joined]

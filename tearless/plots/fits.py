@@ -1,0 +1,181 @@
+"""A fit against its data."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tearless.errors import InputError
+from tearless.plots.canvas import (
+    GREY,
+    Canvas,
+    Curve,
+    Names,
+    chosen,
+    literal,
+    require,
+    shared_name,
+    temperature_range,
+    varies,
+)
+from tearless.plots.sweeps import numeric_columns
+from tearless.quantities import GAS_CONSTANT, dimension
+from tearless.report.display import Scale, Units, brief, typeset
+from tearless.report.selection import number_at
+
+if TYPE_CHECKING:
+    from tearless.studies.fit.outcome import Fit, Series
+
+_MARKERS = "os^Dv<>"
+
+
+def _series_of(fit: Fit, y: Names, what: str) -> list[Series]:
+    """The series of the named paths; by default all that have the dimension of the first."""
+    from tearless.studies.fit.outcome import Fit
+
+    require(fit, Fit, what)
+    paths = None if y is None else chosen(y, {series.path: 0 for series in fit.series})
+    found = [series for series in fit.series if paths is None or series.path in paths]
+    alike = [series for series in found if dimension(series.unit) == dimension(found[0].unit)]
+    if paths and len(alike) < len(found):
+        raise InputError(f"{' and '.join(paths)} have different units. Draw a plot for each.")
+    return alike
+
+
+def _label(series: Series, among: list[Series]) -> str:
+    parts = [getattr(series, part) for part in ("experiment", "header") if len({getattr(s, part) for s in among}) > 1]
+    return ", ".join(parts) or series.experiment or "measured"
+
+
+def _points(number: int) -> dict[str, Any]:
+    return {"linestyle": "none", "marker": _MARKERS[number % len(_MARKERS)], "color": f"C{number}", "markersize": 5}
+
+
+def parity(fit: Fit, y: Names = None, *, ax: Any = None, units: Units = None) -> Any:
+    """Predicted against measured values of the paths ``y``, with the line on which they would agree."""
+    found = _series_of(fit, y, "parity")
+    name, first = shared_name([series.path for series in found]), found[0]
+    numbers = np.concatenate([part for series in found for part in (series.measured, series.predicted)])
+    canvas = Canvas(ax, units)
+    x, up = (
+        choose(name, first.unit, numbers, words=f"{word} {name}", usual=first.data_unit)
+        for choose, word in ((canvas.x, "measured"), (canvas.y, "predicted"))
+    )
+    ends = np.array([numbers.min(), numbers.max()])
+    canvas.ax.plot(x(ends), up(ends), color=GREY, linewidth=1)
+    for number, series in enumerate(found):
+        canvas.ax.plot(
+            x(series.measured), up(series.predicted), label=literal(_label(series, found)), **_points(number)
+        )
+    if all(series.is_log for series in found) and 0 < 5 * x(ends[0]) < x(ends[1]):
+        canvas.ax.set(xscale="log", yscale="log")
+    return canvas.finish()
+
+
+def fitted(fit: Fit, y: Names = None, *, x: str | None = None, ax: Any = None, units: Units = None) -> Any:
+    """The measurements as points and the model as lines, against the time, position or condition that varies."""
+    found = _series_of(fit, y, "fitted")
+    first = found[0]
+    varying = [path for path, (numbers, _) in first.conditions.items() if varies(numbers)]
+    if x is None and not (x := first.along or next(iter(varying), None)):
+        raise InputError("No condition varies in these data, so there is nothing to plot them against. Use parity.")
+    x = chosen(x, first.conditions)[0]
+    found = [series for series in found if x in series.conditions]
+    canvas = Canvas(ax, units)
+    across = canvas.x(x, first.conditions[x][1], *(series.conditions[x][0] for series in found))
+    up = canvas.y(shared_name([s.path for s in found]), first.unit, *(s.measured for s in found), usual=first.data_unit)
+    for number, series in enumerate(found):
+        label = literal(_label(series, found))
+        canvas.ax.plot(across(series.conditions[x][0]), up(series.measured), label=label, **_points(number))
+        for curve in _model_curves(fit, series, x):
+            canvas.ax.plot(across(curve.x), up(curve.y), color=f"C{number}", linewidth=1.2, **curve.style)
+    return canvas.finish()
+
+
+def _model_curves(fit: Fit, series: Series, x: str) -> list[Curve]:
+    """Each run's whole profile where there is one, and otherwise the predictions at the measurements."""
+    (unit, _, coordinate), column = x.partition("."), series.path.partition(".")[2]
+    column = column.removeprefix("outlet.").removeprefix("final.")
+    runs = dict.fromkeys(series.runs or ()) if x == series.along else {}
+    profiles = [fit.results[run].profiles.get(unit, {}) for run in runs]
+    if profiles and all(coordinate in columns and column in columns for columns in profiles):
+        return [Curve(series.path, columns[coordinate][0], columns[column][0], series.unit) for columns in profiles]
+    order = np.argsort(series.conditions[x][0])
+    is_alone = not any(varies(numbers) for path, (numbers, _) in series.conditions.items() if path != x)
+    style = {} if is_alone else {"linestyle": "none", "marker": "_", "markersize": 12}
+    return [Curve(series.path, series.conditions[x][0][order], series.predicted[order], series.unit, None, style)]
+
+
+def arrhenius(data: Any, y: Names = None, *, temperatures: Any = None, ax: Any = None, units: Units = None) -> Any:
+    """Rate constants on a logarithmic axis against 1000/T.
+
+    Of a fit it draws the line of each Arrhenius constant in ``y``, such as ``"reactions.r1.k"``, over ``temperatures``
+    or those of the data, and the constants that measured rates imply. Of a table with a column of temperatures it
+    draws the columns ``y`` as points.
+    """
+    curves = _table_points(data, y) if isinstance(data, pd.DataFrame) else _fitted_lines(data, y, temperatures)
+    curves = [curve for curve in curves if dimension(curve.unit) == dimension(curves[0].unit)]
+    canvas = Canvas(ax, units)
+    name = shared_name([curve.name for curve in curves])
+    scale = canvas.y(
+        name, curves[0].unit, words=name if len({curve.name for curve in curves}) == 1 else "rate constant"
+    )
+    for curve in curves:
+        canvas.ax.plot(
+            1000 / curve.x, scale(curve.y, curve.unit), label=curve.label and literal(curve.label), **curve.style
+        )
+    canvas.ax.set(yscale="log", xlabel="1000 / temperature (1/K)")
+    if not canvas.ax.child_axes:
+        top = canvas.display.scale("temperature", "K")
+        inverse = Scale(top.unit, "K")
+        functions = (lambda x: top(1000 / np.maximum(x, 1e-9)), lambda t: 1000 / np.maximum(inverse(t), 1e-9))
+        canvas.ax.secondary_xaxis("top", functions=functions).set_xlabel(f"temperature ({typeset(top.unit)})")
+    return canvas.finish(least=1)
+
+
+def _table_points(table: pd.DataFrame, y: Names) -> list[Curve]:
+    known = numeric_columns(table)
+    column = next((name for name, unit in known.items() if dimension(unit) == dimension("K")), None)
+    if column is None or len(known) < 2:
+        raise InputError("An Arrhenius plot of a table needs a column of temperatures with its unit, and one of rates.")
+    kelvin = Scale(known.pop(column), "K")(table[column])
+    names = list(known) if y is None else chosen(y, known)
+    hollow = {"markerfacecolor": "none", "markersize": 8}
+    return [
+        Curve(name, kelvin, table[name], known[name], name, _points(n + 1) | hollow) for n, name in enumerate(names)
+    ]
+
+
+def _fitted_lines(fit: Fit, y: Names, temperatures: Any) -> list[Curve]:
+    _series_of(fit, None, "arrhenius")
+    if not fit.arrhenius:
+        raise InputError("This fit has no activation energy. Vary a constant that was given as Arrhenius(...).")
+    met = [
+        number_at(run, path)
+        for run in fit.results
+        for path in run.values
+        if path.endswith(".temperature") and "jacket" not in path and "wall" not in path and "coolant" not in path
+    ]
+    rated = [
+        (s, s.conditions["temperature"][0]) for s in fit.series if s.runs is None and "temperature" in s.conditions
+    ]
+    met = [kelvin for kelvin in [*met, *(k for _, some in rated for k in some)] if math.isfinite(kelvin)]
+    curves = []
+    for number, path in enumerate(list(fit.arrhenius) if y is None else chosen(y, fit.arrhenius)):
+        line = fit.arrhenius[path]
+
+        def constant(kelvin: Any, line: Any = line) -> Any:
+            return line.value * np.exp(-line.energy / GAS_CONSTANT * (1 / kelvin - 1 / line.temperature))
+
+        around = [*met, line.temperature]
+        ends = np.array(temperature_range(temperatures, 0.99 * min(around), 1.01 * max(around)))
+        words = f"{path}, E = {brief(line.energy / 1000, 'kJ/mol')}"
+        curves.append(Curve(path, ends, constant(ends), line.unit, words, {"color": f"C{number}"}))
+        for series, kelvin in rated:
+            if path == series.path.removesuffix("rate") + "k":
+                implied = constant(kelvin) * series.measured / series.predicted
+                curves.append(Curve(path, kelvin, implied, line.unit, series.experiment or "measured", _points(number)))
+    return curves

@@ -1,0 +1,126 @@
+"""A reactor's rate laws and enthalpy, at states other than the solved one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tearless.errors import InputError
+from tearless.report.selection import indices, number_at
+from tearless.result import Result
+
+
+class Rates:
+    """The laws are the flowsheet's, and every constant and flow is the result's, so later changes do not matter.
+
+    A state is a temperature and the extents of the reactions, counted from the reactor's feed, at its outlet's pressure.
+    """
+
+    def __init__(self, flowsheet: Any, result: Result, name: str) -> None:
+        from tearless.equations.kernel import Kernel
+
+        if not hasattr(flowsheet, "wiring"):
+            raise InputError("This plot needs rate laws, which a result does not hold. Give the flowsheet after it.")
+        self.unit = unit = flowsheet.wiring.units.get(name)
+        outlet = unit and unit.outline.streams.get("outlet")
+        mismatch = InputError(
+            f"{name} is not the same reactor in this result as in the flowsheet. Give the one solved."
+        )
+        if not hasattr(unit, "kinetics") or outlet is None:
+            raise mismatch
+        if outlet.fluid is None:
+            raise InputError(f"{name} uses a stock property package. This plot needs a Liquid or an IdealGas.")
+        kinetics, self.species = unit.kinetics, outlet.species
+        self.names: list[str] = kinetics.names
+        if self.names != indices(result.values, f"{name}.extent") or self.species != indices(
+            result.values, f"{name}.outlet.molar_flow"
+        ):
+            raise mismatch
+        self.counts = np.array([[kinetics.stoichiometry[r].get(j, 0.0) for j in self.species] for r in self.names])
+        self.extents = np.array([number_at(result, f"{name}.extent[{r}]") for r in self.names])
+        self.temperature = number_at(result, f"{name}.outlet.temperature")
+        self.fed = np.array([number_at(result, f"{name}.outlet.molar_flow[{j}]") for j in self.species])
+        self.fed -= self.extents @ self.counts
+        self.has_laws, self.has_energy = bool(kinetics.per_mass), outlet.has_energy and not kinetics.without_heat
+        self.per_mass = np.array([kinetics.per_mass.get(r, False) for r in self.names])
+        self.has_pellets = any(path.startswith(f"{name}.pellet.") for path in result.values)
+        driving = list(kinetics.rates(outlet).values()) if self.has_laws else _affinities(kinetics, outlet)
+        energy = [outlet.enthalpy_flow, *(kinetics.heats[r] for r in self.names)] if self.has_energy else []
+        self._kernel = Kernel((expression, name) for expression in [*driving, *energy])
+        solved = {
+            id(entry.numerator): number
+            for path, entry in flowsheet.entries().items()
+            if entry.is_variable and math.isfinite(number := number_at(result, path))
+        }
+        self._inputs = np.array([solved.get(id(leaf), leaf.value) for leaf in self._kernel.leaves], dtype=float)
+        slots = {id(leaf): slot for slot, leaf in enumerate(self._kernel.leaves)}
+        self._slots = [slots.get(id(variable)) for variable in (*outlet.molar_flow.values(), outlet.temperature)]
+        self.sizes = np.array(
+            [number_at(result, f"{name}.{'catalyst_mass' if m else 'volume'}") for m in self.per_mass]
+        )
+        if self.has_laws and not self.has_pellets and not self._reproduces(result, name):
+            raise mismatch
+
+    def _reproduces(self, result: Result, name: str) -> bool:
+        columns = result.profiles.get(name)
+        solved = np.array([columns[f"rate[{r}]"][0] for r in self.names]).T if columns else [self.extents / self.sizes]
+        gap = abs(self.rates(self.extents, self.temperature) - solved[-1])
+        return not (gap > 1e-3 * np.max(np.abs(solved))).any()
+
+    def _outputs(self, extents: Any, temperature: Any) -> Any:
+        flows = self.fed + np.asarray(extents) @ self.counts
+        columns = np.broadcast_arrays(*np.moveaxis(flows, -1, 0), np.nan_to_num(temperature, nan=298.15))
+        inputs = np.tile(self._inputs, (columns[0].size, 1))
+        for slot, column in zip(self._slots, columns, strict=True):
+            if slot is not None:
+                inputs[:, slot] = column.ravel()
+        return self._kernel(inputs).reshape(*columns[0].shape, -1)
+
+    def rates(self, extents: Any, temperature: Any) -> Any:
+        """By reaction, on the last axis as in ``extents``. Without rate laws it is ln(K/Q), which has a rate's sign."""
+        return self._outputs(extents, temperature)[..., : len(self.names)]
+
+    def enthalpy(self, extents: Any, temperature: Any) -> Any:
+        """The enthalpy flow with the heats of reaction counted in, which an adiabatic reactor conserves."""
+        energy = self._outputs(extents, temperature)[..., len(self.names) :]
+        return energy[..., 0] + (energy[..., 1:] * extents).sum(axis=-1)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The extents of the first reaction at which a product and a reactant run out."""
+        pairs = list(zip(np.maximum(self.fed, 0), self.counts[0], strict=True))
+        return max((-f / n for f, n in pairs if n > 0), default=0.0), min(-f / n for f, n in pairs if n < 0)
+
+    def extent_at(self, conversion: Any, stage: Any, train: Any) -> Any:
+        """The extents of a lone reaction at conversions of a train's feed."""
+        used = -self.counts[0, self.species.index(train.key)]
+        return ((np.asarray(conversion) - stage.start) * stage.share * train.feed / used)[..., None]
+
+
+def _affinities(kinetics: Any, outlet: Any) -> list[Any]:
+    from pyomo.environ import log
+
+    from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
+    from tearless.model.dimensions import si
+
+    plain = {j: c / si("mol/m^3") for j, c in outlet.concentration.items()}
+    return [
+        log_equilibrium(bound, outlet.temperature, sum(plain.values()))[0]
+        - sum(count * log(abs(plain[j]) + 1e-200) for j, count in bound.reaction.stoichiometry.items())
+        if has_equilibrium(bound)
+        else 1.0
+        for bound in kinetics.reactions
+    ]
+
+
+def zero_between(falling: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    """Where a falling function of an array passes zero, for every element at once. An end, if it does not."""
+    low, high = np.broadcast_arrays(np.asarray(low, dtype=float), high)
+    for _ in range(45):
+        middle = (low + high) / 2
+        is_short = falling(middle) > 0
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return (low + high) / 2

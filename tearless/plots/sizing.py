@@ -1,0 +1,112 @@
+"""The Levenspiel plot."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from tearless.errors import InputError
+from tearless.plots.canvas import GREY, Canvas, literal, require
+from tearless.plots.rates import Rates, zero_between
+from tearless.plots.stages import Stage, Train
+from tearless.report.display import Units, brief
+from tearless.report.selection import number_at
+from tearless.result import Result
+
+_MOST_NAMED = 6
+
+
+def levenspiel(
+    result: Result,
+    flowsheet: Any = None,
+    unit: str | None = None,
+    *,
+    species: str | None = None,
+    ax: Any = None,
+    units: Units = None,
+) -> Any:
+    """Feed over rate against conversion. Each stage's area is shaded, and is its volume or its mass of catalyst.
+
+    A tube is the area under the curve and a tank a rectangle. With the ``flowsheet`` the curve goes on through the
+    tanks, and a ``RateTable`` shows its points. A stage that takes more or less than the fresh feed, as in a
+    recycle, is its area times that factor, which the legend gives.
+    """
+    require(result, Result, "levenspiel")
+    train = Train(result, unit, species)
+    stages = [s for s in train.stages if train.size(s) and s.end > s.start and f"{s.name}.peclet" not in result.values]
+    if not stages:
+        raise InputError(
+            f"No reactor here is an ideal tube or tank that consumes {train.key}, so none has an area on a Levenspiel plot."
+        )
+    size = str(train.size(stages[0]))
+    stages = [stage for stage in stages if train.size(stage) == size]
+    outlines = [_outline(train, stage, size) for stage in stages]
+    laws = [] if flowsheet is None else [Rates(flowsheet, result, s.name) for s in stages]
+    canvas, size_unit = Canvas(ax, units), result.values[f"{stages[0].name}.{size}"][1]
+    # Close to equilibrium the curve rises without limit.
+    top = max(np.interp(0.98 * s.end + 0.02 * s.start, x, h) * 3 for s, (x, h) in zip(stages, outlines, strict=True))
+    x = canvas.x(f"conversion[{train.key}]", "")
+    y = canvas.y(size, size_unit, *(h for _, h in outlines), words=f"feed of {train.key} / its rate of reaction")
+    for number, (stage, (conversions, heights)) in enumerate(zip(stages, outlines, strict=True)):
+        path, colour = f"{stage.name}.{size}", f"C{number % (10 if len(stages) <= _MOST_NAMED else 2)}"
+        factor = "" if math.isclose(stage.share, 1, rel_tol=1e-4) else f" = {stage.share:.3g} × area"
+        words = f"{stage.name}: {stage.kind}, {brief(*canvas.display.value(path, *result.values[path]))}{factor}"
+        if len(stages) > _MOST_NAMED:
+            total = sum(number_at(result, f"{other.name}.{size}") for other in stages)
+            words = f"{len(stages)} stages, {brief(*canvas.display.value(size, total, size_unit))} in all"
+        canvas.ax.fill_between(
+            x(conversions), y(heights), facecolor=(colour, 0.3), edgecolor=colour, label=literal(words)
+        )
+        if len(heights) > 2:
+            canvas.ax.plot(x(conversions), y(heights), color="black")
+        else:
+            canvas.ax.plot(x(stage.end), y(heights[0]), "o", color=colour, markersize=4)
+    for stage, rates in zip(stages, laws, strict=False):
+        if rates.has_laws and len(rates.names) == 1 and not rates.has_pellets:
+            is_bare = train.along(stage) is None
+            if is_bare or stage is stages[0]:
+                span = (stage.start, stage.end) if is_bare else (stage.start, stage.start)
+                conversions = np.linspace(*span, 60)
+                canvas.ax.plot(x(conversions), y(_heights(rates, train, stage, conversions)), color="black")
+            if len(measured := _measured(rates, train)) and stage is stages[0]:
+                heights = y(_heights(rates, train, stage, measured))
+                canvas.ax.plot(x(measured), heights, "o", color=GREY, markerfacecolor="white", label="measured")
+    canvas.ax.set_xlim(left=min(0.0, *(float(x(stage.start)) for stage in stages)))
+    highest = canvas.ax.dataLim.y1
+    canvas.ax.set_ylim(0, 1.06 * (highest if highest < 10 * y(top) else y(top)))
+    return canvas.finish(least=1)
+
+
+def _outline(train: Train, stage: Stage, size: str) -> tuple[Any, Any]:
+    """The top of a stage's area: d size / d conversion, for one share of the feed."""
+    total = number_at(train.result, f"{stage.name}.{size}") / stage.share
+    if (conversions := train.along(stage)) is None:
+        return np.array([stage.start, stage.end]), np.full(2, total / (stage.end - stage.start))
+    columns = train.result.profiles[stage.name]
+    places, rows = np.unique(columns[size][0] / stage.share, return_index=True)
+    rates = np.column_stack([values[rows] for name, (values, _) in columns.items() if name.startswith("rate[")])
+    # The conversion is a sum of the rates' integrals. Its weights are the stoichiometry, on whatever basis they are.
+    integrals = CubicSpline(places, rates).antiderivative()(places)
+    norms = np.maximum(abs(integrals).max(axis=0), 1e-300)
+    slopes = rates @ (np.linalg.lstsq(integrals / norms, conversions[rows] - stage.start, rcond=1e-9)[0] / norms)
+    return conversions[rows][slopes > 0], 1 / slopes[slopes > 0]
+
+
+def _heights(rates: Rates, train: Train, stage: Stage, conversions: Any) -> Any:
+    """Feed over rate: along the adiabatic line through an adiabatic tank, and otherwise at the tank's temperature."""
+    extents, temperature = rates.extent_at(conversions, stage, train), rates.temperature
+    if rates.has_energy and not rates.unit.is_isothermal and number_at(train.result, f"{stage.name}.duty") == 0:
+        kept = rates.enthalpy(rates.extents, temperature)
+        ends = np.full(len(conversions), 0.1 * temperature), 3 * temperature
+        temperature = zero_between(lambda kelvin: kept - rates.enthalpy(extents, kelvin), *ends)
+    used = -rates.counts[0, rates.species.index(train.key)] * rates.rates(extents, temperature)[:, 0]
+    return train.feed / np.where(used > 0, used, math.nan)
+
+
+def _measured(rates: Rates, train: Train) -> Any:
+    reaction = rates.unit.kinetics.reactions[0].reaction
+    is_of_key = (getattr(reaction.rate, "species", None) or next(iter(reaction.reactants))) == train.key
+    return getattr(reaction.rate, "conversion", ()) if is_of_key else ()

@@ -1,0 +1,94 @@
+"""The table of a sweep."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tearless.errors import InputError
+from tearless.plots.canvas import HOT, Canvas, Curve, Names, chosen, require, varies
+from tearless.report.display import Units, brief
+
+_MOST_NAMED = 8
+
+
+def sweep(
+    table: pd.DataFrame,
+    y: Names = None,
+    *,
+    x: str | None = None,
+    by: str | None = None,
+    ax: Any = None,
+    units: Units = None,
+) -> Any:
+    """Outputs against a swept path, with one line for each value of ``by``, the second path of a grid.
+
+    Samples that make no grid are drawn as points. A line breaks where the sweep jumped to another branch, and a
+    point that was not solved is a cross on the axis.
+    """
+    require(table, pd.DataFrame, "sweep")
+    known, swept = numeric_columns(table), swept_columns(table)
+    if len(known) < 2 or not len(table):
+        raise InputError("This table has no two columns of numbers, so there is nothing to plot.")
+    x = max(swept, key=lambda name: table[name].nunique()) if x is None else chosen(x, known)[0]
+    others = [name for name in swept if name != x] if x in swept else []
+    by = (others[0] if len(others) == 1 else None) if by is None else chosen(by, known)[0]
+    outputs = [name for name in known if name not in (*swept, x, by)] or [name for name in known if name != x]
+    names = (
+        ([name for name in outputs if varies(table[name].to_numpy(float))] or outputs)[:1]
+        if y is None
+        else chosen(y, known)
+    )
+    groups = list(table.groupby(by)) if by else [(math.nan, table)]
+    canvas, curves = Canvas(ax, units), []
+    across, level = canvas.x(x, known[x], table[x]), by and canvas.display.scale(by, known[by], table[by])
+    for number, (value, rows) in enumerate(groups):
+        is_named = number in np.linspace(0, len(groups) - 1, _MOST_NAMED).round()
+        for place, name in enumerate(names):
+            xs, ys, style = _line(rows, x, name)
+            label: str | None = name
+            if level:
+                label = (
+                    f"{name}, " * (len(names) > 1) + f"{by} = {brief(level(value), level.unit)}" if is_named else None
+                )
+                style = {"linestyle": ("-", "--", ":")[place % 3], "color": _shade(number, len(groups)), **style}
+            curves.append(Curve(name, xs, ys, known[name], label, style))
+    canvas.curves(across, curves)
+    if "status" in table and len(lost := table[x][table["status"] != "ok"]):
+        on_axis = {"transform": canvas.ax.get_xaxis_transform(), "clip_on": False}
+        canvas.ax.plot(across(lost), np.zeros(len(lost)), "x", color=HOT, label="not solved", **on_axis)
+    steps = np.diff(np.log(levels)) if (levels := np.unique(table[x].dropna())).min(initial=1) > 0 else []
+    if len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.3) and levels[-1] > 20 * levels[0]:
+        canvas.ax.set_xscale("log")
+    return canvas.finish(least=1 if by or ("status" in table and len(lost)) else 2)
+
+
+def numeric_columns(table: pd.DataFrame) -> dict[str, str]:
+    """The unit of each column of numbers."""
+    units = table.attrs.get("units", {})
+    return {name: units.get(name, "") for name in table.select_dtypes("number").columns if isinstance(name, str)}
+
+
+def swept_columns(table: pd.DataFrame) -> list[str]:
+    """The first columns, as many as it takes to tell the rows apart."""
+    names = list(numeric_columns(table))
+    count = next((n for n in range(1, len(names)) if not table.duplicated(names[:n]).any()), 1)
+    return names[:count]
+
+
+def _line(rows: pd.DataFrame, x: str, y: str) -> tuple[Any, Any, dict[str, Any]]:
+    xs, ys = rows[x].to_numpy(float), rows[y].to_numpy(float)
+    if not ((np.diff(xs) > 0).all() or (np.diff(xs) < 0).all()):
+        return xs, ys, {"linestyle": "none", "marker": "o", "markersize": 3}
+    jumps = np.flatnonzero(rows["jumped"].to_numpy(bool)) if "jumped" in rows else np.zeros(0, dtype=int)
+    style = {"marker": "o", "markersize": 3} if len(xs) <= 40 else {}
+    return np.insert(xs, jumps, math.nan), np.insert(ys, jumps, math.nan), style
+
+
+def _shade(number: int, count: int) -> Any:
+    from matplotlib import colormaps
+
+    return colormaps["viridis"](0.88 * number / max(count - 1, 1))

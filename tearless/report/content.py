@@ -1,0 +1,142 @@
+"""What is said about a result, as sections that the terminal and the page each lay out in their own way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from tearless.report.display import Display, brief, number_text
+from tearless.report.selection import indices, notable_results, notable_specifications, number_at
+from tearless.wording import listed
+
+if TYPE_CHECKING:
+    from tearless.result import Result
+
+
+@dataclass
+class Grid:
+    """Rows of text. ``numeric`` columns are set to the right, and the column ``unit`` holds units.
+
+    With ``has_header`` the first row names the columns.
+    """
+
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[int] = (1,)
+    unit: int | None = 2
+    has_header: bool = False
+
+    def __bool__(self) -> bool:
+        return len(self.rows) > self.has_header
+
+
+# By title: a grid, or sentences.
+Sections = dict[str, Grid | Sequence[str]]
+
+
+def values_grid(values: Iterable[tuple[str, tuple[float, str]]], display: Display) -> Grid:
+    converted = ((name, *display.value(name, *value)) for name, value in values)
+    return Grid([(name, number_text(number), unit) for name, number, unit in converted])
+
+
+def side_by_side(header: Sequence[str], rows: Iterable[tuple[str, Sequence[float], str]], display: Display) -> Grid:
+    """One row for each (name, numbers, unit), in one unit across the row."""
+    lines = [("", "", *header)]
+    for name, numbers, unit in rows:
+        scale = display.scale(name, unit, numbers)
+        lines.append((name, scale.unit, *map(number_text, scale(numbers))))
+    return Grid(lines, range(2, len(header) + 2), unit=1, has_header=True)
+
+
+def result_sections(result: Result, display: Display) -> Sections:
+    def grid(paths: Iterable[str]) -> Grid:
+        return values_grid(((path, result.values[path]) for path in paths), display)
+
+    given = notable_specifications((path, result.values[path][0]) for path in result.specified if path in result.values)
+    return {
+        "Specifications": grid(given),
+        "Results": grid(notable_results(result)),
+        "Streams": _streams_grid(result, display),
+        "Stability": _stability(result),
+        "Assumptions": folded(result.assumptions),
+        "Remarks": result.remarks,
+        "Audit": checks_grid(result.checks),
+    }
+
+
+def _streams_grid(result: Result, display: Display) -> Grid:
+    """One stream to a column. A gas has mole fractions; a liquid, whose solvent may be unnamed, has concentrations."""
+    table = result.streams
+    gaseous = {path.partition(".partial_pressure[")[2][:-1] for path in result.values}
+    in_solution = set(indices(table.columns, "concentration")) - gaseous
+    hidden = {f"concentration[{j}]" for j in gaseous} | {f"mole_fraction[{j}]" for j in in_solution}
+    rows: list[Sequence[str]] = [("", "", *map(str, table.index))]
+    if any(source != name for name, source in table["from"].items()):
+        rows.append(("from", "", *(source or "(outside)" for source in table["from"])))
+    rows.append(("to", "", *(destination or "(product)" for destination in table["to"])))
+    for name, unit in table.units.items():
+        if name not in hidden:
+            # All species share a unit, so that they can be compared down a column.
+            kin = [table[other] for other in table.units if other.partition("[")[0] == name.partition("[")[0]]
+            scale = display.scale(name, unit, *kin)
+            rows.append((name, scale.unit, *map(number_text, scale(table[name]))))
+    return Grid(rows if len(table) else [], range(2, len(table) + 2), unit=1, has_header=True)
+
+
+def _stability(result: Result) -> list[str]:
+    if result.stable is None:
+        return []
+    sentence = "Stable: small upsets die away." if result.stable else "Unstable: some small upsets grow."
+    if result.eigenvalues is None or not len(result.eigenvalues):
+        return [sentence]
+    leading = result.eigenvalues[0].magnitude
+    swing = f" ± {abs(leading.imag):.4g}i" if leading.imag else ""
+    return [f"{sentence} The leading eigenvalue is {leading.real:.4g}{swing} 1/s."]
+
+
+def folded(sentences: Iterable[str]) -> list[str]:
+    """What is said of several units alike is said once: "a, b and c: isothermal." """
+    subjects: dict[tuple[str, bool], list[str]] = {}
+    for sentence in sentences:
+        subject, colon, said = sentence.partition(": ")
+        is_of_unit = bool(colon) and subject.isidentifier()
+        subjects.setdefault((said if is_of_unit else sentence, is_of_unit), []).append(subject)
+    return [
+        f"{listed(units, most=6)}: {said}" if is_of_unit else said for (said, is_of_unit), units in subjects.items()
+    ]
+
+
+def checks_grid(checks: Iterable[Any]) -> Grid:
+    rows = [(c.name, "passed" if c.passed else "FAILED", f"{c.value:.1e}", f"(limit {c.limit:.0e})") for c in checks]
+    return Grid(rows, (2,), unit=None)
+
+
+def statistics_grid(statistics: Mapping[str, Any]) -> Grid:
+    def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return listed(f"{text(part)} in {name.replace('.axis', '')}" for name, part in value.items())
+        return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    return Grid([(name, text(value)) for name, value in statistics.items() if text(value)], (), unit=None)
+
+
+def diagram_notes(result: Result, display: Display) -> dict[str, str]:
+    """Each stream's temperature, and each unit's size or duty."""
+    candidates = {
+        (port := stream["source"] or stream["destination"]): [f"{port}.temperature"]
+        for stream in result.layout["streams"]
+    } | {
+        unit["name"]: [f"{unit['name']}.{name}" for name in ("catalyst_mass", "volume", "duty", "recycle_ratio")]
+        for unit in result.layout["units"]
+    }
+    notes = {}
+    for owner, paths in candidates.items():
+        if path := next((path for path in paths if math.isfinite(number_at(result, path))), None):
+            notes[owner] = "R = " * path.endswith("ratio") + brief(*display.value(path, *result.values[path]))
+    return notes
+
+
+def answers_grid(answers: Mapping[str, tuple[float, str]]) -> Grid:
+    """Answers stay in the units that their author chose."""
+    return Grid([(str(name), number_text(number), unit) for name, (number, unit) in answers.items()])

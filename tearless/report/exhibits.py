@@ -1,0 +1,216 @@
+"""Whatever a case or a study returns, sorted into answers and chapters."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tearless.dynamics.branch import Branch
+from tearless.dynamics.trajectory import Trajectory
+from tearless.report.content import Grid, Sections, checks_grid, folded, result_sections, side_by_side
+from tearless.report.display import Display, brief, number_text
+from tearless.report.selection import notable_results, notable_specifications, number_at
+from tearless.result import Result
+
+_MOST_ROWS = 60
+_STABILITY = {True: "stable", False: "unstable", None: "not known"}
+
+
+class Several(dict[str, Result]):
+    """Results to be compared, by label."""
+
+
+@dataclass
+class Chapter:
+    """One exhibit. A minor one is a result after the first of several, which are compared in a chapter before them."""
+
+    title: str
+    exhibit: Any
+    is_minor: bool = False
+
+
+def split(found: Mapping[str, Any]) -> tuple[dict[str, tuple[float, str]], dict[str, Any]]:
+    """The single quantities as (value, unit), and everything else."""
+    answers = {
+        name: (float(value), "") if isinstance(value, Real) else (float(value.magnitude), _symbol(value.units))
+        for name, value in found.items()
+        if isinstance(value, Real) or (hasattr(value, "units") and isinstance(getattr(value, "magnitude", None), Real))
+    }
+    return answers, {name: value for name, value in found.items() if name not in answers}
+
+
+def _symbol(unit: Any) -> str:
+    """Pint's symbol for the litre is an l, which reads as a one."""
+    return re.sub(r"\b([mµμ]?)l\b", r"\1L", f"{unit:~C}".replace("**", "^"))
+
+
+def chapters_of(exhibits: Mapping[str, Any]) -> list[Chapter]:
+    """In the order given, but with all results together where the first of them is."""
+    results, chapters, place = Several(), [], None
+    for name, exhibit in exhibits.items():
+        if members := _results_in(str(name), exhibit):
+            results |= members
+            place = len(chapters) if place is None else place
+        else:
+            chapters.append(Chapter(str(name), exhibit))
+    each = [Chapter(label, result, is_minor=number > 0) for number, (label, result) in enumerate(results.items())]
+    comparison = [Chapter("Side by side", results)] * (len(results) > 1)
+    return [*chapters[: place or 0], *comparison, *each, *chapters[place or 0 :]]
+
+
+def _results_in(name: str, exhibit: Any) -> dict[str, Result]:
+    if isinstance(exhibit, Mapping):
+        members = {f"{name} {label}".strip(): part for label, part in exhibit.items()}
+    elif isinstance(exhibit, list | tuple):
+        members = {f"{name.removesuffix('s') or 'state'} {n}": part for n, part in enumerate(exhibit, 1)}
+    else:
+        members = {name: exhibit}
+    return members if all(isinstance(part, Result) for part in members.values()) else {}
+
+
+def is_fit(exhibit: Any) -> bool:
+    # By its shape, since importing the fit's package would load IDAES for a page about a saved result.
+    return hasattr(type(exhibit), "estimates") and hasattr(exhibit, "series")
+
+
+def trajectories_in(exhibit: Any) -> list[Trajectory]:
+    is_group = isinstance(exhibit, Mapping | list | tuple)
+    parts = list(exhibit.values() if isinstance(exhibit, Mapping) else exhibit) if is_group else [exhibit]
+    return parts if all(isinstance(part, Trajectory) for part in parts) else []
+
+
+def sections_of(exhibit: Any, display: Display) -> Sections | None:
+    """None for an exhibit that is best shown as it prints."""
+    if isinstance(exhibit, Result):
+        return result_sections(exhibit, display)
+    if isinstance(exhibit, Several):
+        return _comparison(exhibit, display)
+    if runs := trajectories_in(exhibit):
+        return _transient(runs[0], display) if len(runs) == 1 else _endings(runs, display)
+    if isinstance(exhibit, Branch):
+        return _branch(exhibit, display)
+    if is_fit(exhibit):
+        return _fit(exhibit, display)
+    table = exhibit if isinstance(exhibit, pd.DataFrame) else getattr(exhibit, "table", None)
+    return _table(table, display) if isinstance(table, pd.DataFrame) else None
+
+
+def _comparison(results: Several, display: Display) -> Sections:
+    """The specifications that differ, and the results. A path that is given in one and found in another is a result."""
+
+    def rows(paths: Any) -> list[tuple[str, list[float], str]]:
+        units = {path: unit for result in results.values() for path, (_, unit) in result.values.items()}
+        return [(path, [number_at(result, path) for result in results.values()], units[path]) for path in paths]
+
+    found = dict.fromkeys(path for result in results.values() for path in notable_results(result))
+    given = dict.fromkeys(
+        path
+        for result in results.values()
+        for path in notable_specifications((path, number_at(result, path)) for path in result.specified)
+        if path not in found and path in result
+    )
+    differing = [row for row in rows(given) if not np.allclose(row[1], row[1][0], rtol=1e-9, atol=0)]
+    outcome = side_by_side(list(results), rows(found), display)
+    if any(result.stable is not None for result in results.values()):
+        stability = ("stability", "", *(_STABILITY[result.stable] for result in results.values()))
+        outcome.rows = [outcome.rows[0], stability, *outcome.rows[1:]]
+    return {"Specifications that differ": side_by_side(list(results), differing, display), "Results compared": outcome}
+
+
+def _transient(run: Trajectory, display: Display) -> Sections:
+    def summary(paths: Any) -> Grid:
+        histories = ((path, *run.values[path]) for path in paths)
+        rows = [(path, [h[0], h[-1], np.min(h), np.max(h)], unit) for path, h, unit in histories]
+        return side_by_side(("start", "end", "least", "greatest"), rows, display)
+
+    clock = display.scale("time", "s", run.panels.times)
+    events = [
+        f"{name}: {', '.join(brief(t, clock.unit) for t in clock(times.m_as('s'))[:8]) or 'never'}"
+        + ", ..." * (len(times) > 8)
+        + "."
+        for name, times in run.events.items()
+    ]
+    ending = f", when {run.stopped_by} stopped it" if run.stopped_by else ""
+    return {
+        "Run": [f"To {brief(clock(run.panels.times[-1]), clock.unit)}{ending}.", *events],
+        "What was changed": summary(run.changed),
+        "What the vessels hold": summary(path for path in run.contents if path not in run.changed),
+        "Assumptions": folded(run.assumptions),
+        "Remarks": run.remarks,
+        "Audit": checks_grid(run.checks),
+    }
+
+
+def _endings(runs: list[Trajectory], display: Display) -> Sections:
+    paths = [path for path in runs[0].contents if all(path in run for run in runs)]
+    header = [f"run {number}" for number in range(1, len(runs) + 1)]
+    return {
+        title: side_by_side(
+            header, ((p, [run.values[p][0][row] for run in runs], runs[0].values[p][1]) for p in paths), display
+        )
+        for title, row in (("At the start", 0), ("At the end", -1))
+    }
+
+
+def _branch(branch: Branch, display: Display) -> Sections:
+    middle, points = branch.states[len(branch) // 2], branch.points
+    paths = [path for path in dict.fromkeys([branch.path, *notable_results(middle)]) if path in middle.values]
+    rows = [(path, [number_at(point.result, path) for point in points], middle.values[path][1]) for path in paths]
+    if any(point.period is not None for point in points):
+        rows.insert(1, ("period", [math.nan if p.period is None else p.period.m_as("s") for p in points], "s"))
+    return {
+        "Branch": [f"{len(branch)} steady states along {branch.path}, {branch.stable.sum()} of them stable."],
+        "Special points": side_by_side([point.kind for point in points], rows, display) if points else ["None."],
+        "Remarks": branch.remarks,
+    }
+
+
+def _fit(fit: Any, display: Display) -> Sections:
+    count, estimates = (
+        sum(len(series.rows) for series in fit.series),
+        [("", "", "estimate", "standard error", "95 % interval")],
+    )
+    for path, row in fit.estimates.iterrows():
+        scale = display.scale(path, row["unit"], row["estimate"])
+        value, low, high = scale([row["estimate"], row["low_95"], row["high_95"]])
+        error = row["standard_error"] * float(scale(1.0) - scale(0.0))
+        estimates.append((path, scale.unit, number_text(value), f"{error:.3g}", f"{low:.4g} to {high:.4g}"))
+    numbered = [
+        (f"{n}  {path}", *(f"{r:.2f}" for r in row)) for n, (path, row) in enumerate(fit.correlations.iterrows(), 1)
+    ]
+    columns = range(1, len(numbered) + 1)
+    return {
+        "Fit": [
+            f"{count} measurements. Sum of squares {fit.sum_of_squares:.6g}, degrees of freedom {fit.degrees_of_freedom}."
+        ],
+        "Estimates": Grid(estimates, (2, 3, 4), unit=1, has_header=True),
+        "Correlations": Grid(
+            [("", *map(str, columns)), *numbered] * (len(numbered) > 1), columns, None, has_header=True
+        ),
+        "Remarks": fit.remarks,
+    }
+
+
+def _table(table: pd.DataFrame, display: Display) -> Sections:
+    """A long table is cut to rows spread evenly through it."""
+    shown = (
+        table.iloc[np.unique(np.linspace(0, len(table) - 1, _MOST_ROWS).round().astype(int))] if len(table) else table
+    )
+    has_labels = not pd.api.types.is_integer_dtype(table.index)
+    columns, numeric = [[str(table.index.name or ""), *map(str, shown.index)]] * has_labels, []
+    for name, cells in shown.items():
+        if pd.api.types.is_float_dtype(cells):
+            scale = display.scale(str(name), table.attrs.get("units", {}).get(name, ""), cells)
+            numeric.append(len(columns))
+            columns.append([f"{name} ({scale.unit})" if scale.unit else str(name), *map(number_text, scale(cells))])
+        elif any(str(cell) for cell in cells):
+            columns.append([str(name), *map(str, cells)])
+    title = "Table" if len(shown) == len(table) else f"Table ({len(shown)} of its {len(table)} rows)"
+    return {title: Grid(list(zip(*columns, strict=True)), numeric, unit=None, has_header=True)}

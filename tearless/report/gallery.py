@@ -1,0 +1,121 @@
+"""The plots that suit an exhibit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from tearless import plots
+from tearless.dynamics.branch import Branch
+from tearless.errors import InputError
+from tearless.plots.canvas import varies
+from tearless.plots.dynamics import moving_contents, moving_results
+from tearless.plots.heat import exchangers_of
+from tearless.plots.profiles import profile_names
+from tearless.plots.rates import Rates
+from tearless.plots.stages import reactors_of
+from tearless.plots.sweeps import numeric_columns, swept_columns
+from tearless.report.exhibits import Several, is_fit, trajectories_in
+from tearless.report.selection import indices, number_at
+from tearless.result import Result
+
+# A caption, and a function of ``ax=`` and ``units=``. It raises InputError if it turns out not to suit.
+Picture = tuple[str, Callable[..., Any]]
+_MOST_OF_A_KIND = 6
+
+
+def pictures_of(exhibit: Any, flowsheet: Any) -> Iterator[Picture]:
+    if isinstance(exhibit, Result):
+        yield from _of_result(exhibit, _if_solved(flowsheet, exhibit))
+    elif isinstance(exhibit, Several):
+        yield from _of_several(exhibit, flowsheet)
+    elif runs := trajectories_in(exhibit):
+        groups = moving_contents(runs[0])[:_MOST_OF_A_KIND]
+        for paths in groups if len(runs) == 1 else ():
+            yield "Transient", partial(plots.transient, runs[0], paths[:20])
+        if len(groups) > 1 or len(runs) > 1:
+            yield "Phase plane", partial(plots.phase_plane, exhibit)
+    elif isinstance(exhibit, Branch):
+        for path in moving_results(exhibit):
+            yield f"Steady states along {exhibit.path}", partial(plots.branch, exhibit, path)
+    elif is_fit(exhibit):
+        for unit in dict.fromkeys(series.unit for series in exhibit.series):
+            paths = [series.path for series in exhibit.series if series.unit == unit]
+            yield "Measurements and the fitted model", partial(plots.fitted, exhibit, paths)
+            yield "Parity plot", partial(plots.parity, exhibit, paths)
+        for path in exhibit.arrhenius:
+            yield "Arrhenius plot", partial(plots.arrhenius, exhibit, path)
+    elif isinstance(exhibit, pd.DataFrame) and len(exhibit) > 1 and pd.api.types.is_integer_dtype(exhibit.index):
+        known, swept = numeric_columns(exhibit), swept_columns(exhibit)
+        outputs = [name for name in known if name not in swept and varies(exhibit[name].to_numpy(float))]
+        for name in outputs[:_MOST_OF_A_KIND] if exhibit.columns[0] in swept else ():
+            yield name, partial(plots.sweep, exhibit, name)
+
+
+def _if_solved(flowsheet: Any, result: Result) -> Any:
+    """The flowsheet, unless the result is of another one: a case may return results of several."""
+    with suppress(InputError):
+        for stage in reactors_of(result)[:_MOST_OF_A_KIND] if flowsheet is not None else ():
+            Rates(flowsheet, result, stage.name)
+        return flowsheet
+    return None
+
+
+def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
+    for name in profile_names(result, of_pellets=False)[:_MOST_OF_A_KIND]:
+        columns = result.profiles[name]
+        moving = [column for column, (values, _) in columns.items() if varies(values)]
+        yield (
+            f"{name}: {'through the batch' if 'time' in columns else 'from inlet to outlet'}",
+            partial(plots.profile, result, name),
+        )
+        species = [column for column in moving if column.startswith("concentration[")]
+        if species and len(indices(columns, "rate")) == 1 and "pressure" not in moving:
+            yield f"{name}: concentrations", partial(plots.profile, result, name, species)
+        for stem in "pressure", "effectiveness":
+            if any(column.startswith(stem) for column in moving):
+                yield f"{name}: {stem}", partial(plots.profile, result, name, stem)
+    for name in profile_names(result, of_pellets=True)[:_MOST_OF_A_KIND]:
+        unit = name.partition(".")[0]
+        yield (
+            f"{unit}: inside a pellet{' at the inlet' * (unit in result.profiles and unit != name)}",
+            partial(plots.pellet, result, unit),
+        )
+    yield "Resistances to reaction", partial(plots.resistances, result)
+    for name in exchangers_of(result)[:_MOST_OF_A_KIND]:
+        yield f"{name}: temperatures", partial(plots.exchanger, result, name)
+    reactions = {path.partition(".extent[")[2] for path in result.values} - {""}
+    has_tube = any("molar_flow" in column for columns in result.profiles.values() for column in columns)
+    if len(reactions) == 1:
+        if has_tube or flowsheet is not None or len(result.layout["units"]) > 2:
+            yield "Levenspiel plot", partial(plots.levenspiel, result, flowsheet)
+        temperatures = [number_at(result, path) for path in result.values if path.endswith("let.temperature")]
+        is_reversible = flowsheet is not None and any(b.reaction.is_reversible for b in flowsheet.reactions.bound)
+        if varies(temperatures) or is_reversible:
+            yield "Conversion against temperature", partial(plots.conversion_temperature, result, flowsheet)
+    if flowsheet is not None:
+        yield "Heat generation and removal", partial(plots.heat_balance, result, flowsheet)
+    if len(reactions) != 1 or not has_tube or any(unit["kind"] == "Separator" for unit in result.layout["units"]):
+        yield "Molar flows", partial(plots.flows, result)
+
+
+def _of_several(results: Several, flowsheet: Any) -> Iterator[Picture]:
+    first = next(iter(results.values()))
+    if len(results) > 10:
+        return
+    for name in profile_names(first, of_pellets=False)[:1]:
+        if all(any(unit["name"] == name for unit in result.layout["units"]) for result in results.values()):
+            yield f"{name}: profiles compared", partial(plots.profile, results, name)
+            if varies(first.profiles[name].get("temperature", ([],))[0]):
+                yield f"{name}: temperatures compared", partial(plots.profile, results, name, "temperature")
+    if all(profile_names(result, of_pellets=True) for result in results.values()):
+        yield "Inside the pellet", partial(plots.pellet, results)
+        if any(varies(r.profiles[profile_names(r, of_pellets=True)[0]]["temperature"][0]) for r in results.values()):
+            yield "Temperature inside the pellet", partial(plots.pellet, results, y="temperature")
+    states = [result for result in results.values() if result.stable is not None]
+    if len(states) > 1 and flowsheet is not None:
+        yield "Heat generation and removal", partial(plots.heat_balance, states, flowsheet)
