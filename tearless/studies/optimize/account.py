@@ -18,9 +18,8 @@ from tearless.wording import listed
 def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) -> Result:
     """The model must hold the first of ``optima``, which is the best."""
     best, steady, objective = optima[0], study.steady, study.statement.objective
-    problem = study.problem if study.has_profiles else steady.problem
     result = result_of(
-        problem, steady.structure, steady.rtol, {"method": "IPOPT, with the decisions free", "seconds": seconds}
+        study.square, steady.structure, steady.rtol, {"method": "IPOPT, with the decisions free", "seconds": seconds}
     )
     groups = _distinct(optima, steady.rtol)
     optimum = {

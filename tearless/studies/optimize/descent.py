@@ -18,7 +18,7 @@ from tearless.studies.optimize.prices import Active, active_limits, at_bounds
 from tearless.studies.optimize.program import Program
 from tearless.studies.optimize.study import Study
 
-_ROUNDS = 60
+_ROUNDS, _FAILURES = 60, 8
 # How far one run of IPOPT may take a decision that has no bound, and all runs together, relative to its size.
 _STRIDE, _ENDLESS = 100.0, 1e9
 
@@ -41,26 +41,28 @@ class Descent:
         self._kept_positive: Array = np.empty(0, dtype=int)
 
     def run(self, *, is_near: bool = False) -> Optimum:
+        """Start from the solution that the model holds, which ``is_near`` if it is the optimum of a similar study."""
         study, model = self.study, self.model
         trusted, first = model.snapshot(), study.readings()[0]
-        is_feasible, failures = self.is_elastic or not (study.limits or study.profile_limits), 0
+        is_feasible = self.is_elastic or not (study.limits or study.profile_limits)
+        failures: list[Outcome] = []
         for profile in study.profile_limits:
             profile.added = np.empty(0)
         for _ in range(_ROUNDS):
             program = Program(study, is_elastic=self.is_elastic)
             lower, upper = self._bounds(program)
-            outcome = program.solve(lower, upper, is_near=is_near)
+            # A run that takes long has lost its way, and a shorter stride is the quicker remedy.
+            iterations = min(40 + 4 * len(study.chosen()), 200) // (2 if is_near else 1)
+            outcome = program.solve(lower, upper, is_near=is_near, iterations=iterations)
             if outcome.converged:
                 self.problem.push(program.unscaled(outcome.x))
                 is_fenced = self._is_fenced(program, outcome, lower, upper)
-                is_open = self._hold_limits(program) | self._is_misscaled(program, outcome)
+                is_open = self._hold_limits(program, outcome) | self._is_misscaled(program)
                 error = self._mesh_error()
                 if error <= study.steady.rtol and not (is_fenced or is_open or self.problem.adapt(1e9)):
                     return self._finish(program, outcome, lower, upper)
                 if error <= study.steady.rtol or self._refine():
-                    if self._mesh_error() <= ROUGH:
-                        trusted = model.snapshot()
-                    is_near = error <= ROUGH and not is_fenced
+                    trusted, is_near = model.snapshot(), error <= 10 * ROUGH and not is_fenced
                     self.reach *= 2 if is_fenced else 1
                     verdicts.refuse_endless(study, first, _ENDLESS)
                     continue
@@ -68,16 +70,23 @@ class Descent:
             model.effort.say(f"{outcome.message}. Going back to the last good point.")
             if is_near:
                 is_near = False
-            elif not is_feasible:
-                nearest = Descent(study, is_elastic=True).run()
-                if nearest.objective > 0.1 * study.steady.rtol:
-                    raise verdicts.infeasible(nearest.active, nearest.objective)
+            elif not is_feasible and program.excess > 0:
+                self._become_feasible()
                 trusted, is_feasible = model.snapshot(), True
-            elif (failures := failures + 1) > 8:
-                break
             else:
+                failures.append(outcome)
                 self.reach = min(self.reach / 4, 0.25)
+                if len(failures) > 2:
+                    # The equations become too ill-conditioned to follow long before a decision is truly endless.
+                    verdicts.refuse_endless(study, first, _STRIDE)
+                if len(failures) > _FAILURES:
+                    break
         raise verdicts.stalled(study, outcome)
+
+    def _become_feasible(self) -> None:
+        nearest = Descent(self.study, is_elastic=True).run()
+        if nearest.objective > 0.1 * self.study.steady.rtol:
+            raise verdicts.infeasible(nearest.active, nearest.objective)
 
     def _bounds(self, program: Program) -> tuple[Array, Array]:
         problem, x = self.problem, program.x
@@ -107,64 +116,62 @@ class Descent:
             for side, bounds, bound in ((-1, lower, decision.low), (1, upper, decision.high))
         )
 
-    def _hold_limits(self, program: Program) -> bool:
+    def _hold_limits(self, program: Program, outcome: Outcome) -> bool:
         """Impose the limits where the solution slipped past them. True if it did anywhere."""
         study, problem = self.study, self.problem
         x = problem.pull()
         places = np.searchsorted(problem.selection.free, study.flows)
         negative = np.setdiff1d(study.flows[x[places] < -1e-8 * problem.magnitudes(x)[places]], self._kept_positive)
         self._kept_positive = np.append(self._kept_positive, negative)
-        if self.is_elastic and self._excess(program) > 10 * ROUGH:
-            return bool(len(negative))
+        allowed = max(1e-3 * study.steady.rtol, 1e-10) + (1.01 * max(outcome.objective, 0) if self.is_elastic else 0)
         blocks = program.blocks[len(program.blocks) - len(study.profile_limits) :]
-        allowed = 1e-3 * study.steady.rtol + (max(self._excess(program), 0) if self.is_elastic else 0)
         slipped = [
-            profile.tighten(problem.system, problem.z, max(allowed, 1e-10) * block.scale)
+            profile.tighten(problem.system, problem.z, allowed * block.scale)
             for profile, block in zip(study.profile_limits, blocks, strict=True)
         ]
         return any(slipped) or bool(len(negative))
 
-    def _excess(self, program: Program) -> float:
-        values = program.values_at(self.problem.pull())
-        return max(float((b.limit.side * (values[b.rows] - b.limit.bound)).max()) / b.scale for b in program.blocks)
-
-    def _is_misscaled(self, program: Program, outcome: Outcome) -> bool:
+    def _is_misscaled(self, program: Program) -> bool:
         """Whether the solution is so much smaller than the start that IPOPT's tolerance meant too little."""
         x = self.problem.pull()
         with np.errstate(all="ignore"):
             sizes = np.maximum(scales(self.problem, x)[0], program.least_scale)
-        is_resting = (abs(x - self.problem.lower) < 1e-8 * program.column_scale) & np.isfinite(self.problem.lower)
+        is_resting = np.minimum(abs(x - self.problem.lower), abs(x)) < 1e-8 * program.column_scale
         sizes[is_resting] = program.column_scale[is_resting]
-        shrinkage = max((program.column_scale / sizes).max() / 10, 1.0)
-        return bool(max(shrinkage, program.objective_scale / program.objective_size(x, sizes)) > 30)
+        has_shrunk = not self.is_elastic and program.objective_scale > 100 * program.objective_size(x, sizes)
+        return bool(has_shrunk or (program.column_scale > 1e3 * sizes).any())
 
     def _mesh_error(self) -> float:
         errors = [np.nan_to_num(found, nan=math.inf).max() for found in self.problem.mesh_errors().values()]
         return float(max(errors, default=0.0))
 
     def _refine(self) -> bool:
-        """Refine at the present decisions, where Newton's method is far cheaper than the optimiser."""
-        study, rtol = self.study, 0.5 * self.study.steady.rtol
-        if study.has_profiles or not study.steady.problem.solve(rtol, rounds=12, coarsen=True, iterations=15):
-            self.problem.adapt(rtol)
-        self.problem.adapt(1e9)
+        """Refine at the present decisions, where Newton's method is far cheaper than the optimiser.
+
+        False if they have no solution near, which means that the optimiser took advantage of too coarse a mesh.
+        """
+        square, problem, rtol = self.study.square, self.problem, 0.5 * self.study.steady.rtol
+        if not square.solve(rtol, rounds=12, coarsen=True, iterations=15):
+            # At a turning point the decisions do not settle the state, and only the optimiser can.
+            if self._mesh_error() > ROUGH:
+                return False
+            problem.adapt(rtol)
+            problem.adapt(1e9)
         return all(axis.mesh.count <= MOST_ELEMENTS for axis in self.model.axes)
 
     def _finish(self, program: Program, outcome: Outcome, lower: Array, upper: Array) -> Optimum:
         study, model, problem = self.study, self.model, self.problem
-        active = active_limits(program, outcome, lower, upper)
+        active, found = active_limits(program, outcome, lower, upper), model.snapshot()
+        # IPOPT stops a hair inside a bound, and a hair off the equations.
         x, binds = program.unscaled(outcome.x), at_bounds(program, outcome, lower, upper)
-        if not study.has_profiles:
-            # IPOPT stops a hair inside a bound, and a hair off the equations.
-            found, places = model.snapshot(), np.concatenate(program.places)
-            x[places] = np.where(binds[-1], lower, np.where(binds[1], upper, np.clip(x, lower, upper)))[places]
-            problem.push(x)
-            is_polished = study.steady.problem.solve(study.steady.rtol, rounds=2, iterations=5, least_damping=1)
-            if not (
-                is_polished
-                and len(moved := problem.pull()) == len(x)
-                and (abs(moved - x) < 1e-4 * program.column_scale).all()
-            ):
-                model.restore(found)
+        places = np.concatenate(program.places)
+        x[places] = np.where(binds[-1], lower, np.where(binds[1], upper, np.clip(x, lower, upper)))[places]
+        problem.push(x)
+        if not study.square.newton(iterations=5, least_damping=1) or self._has_strayed(program, x):
+            model.restore(found)
         objective = outcome.objective if self.is_elastic else float(study.readings()[0])
         return Optimum(objective, program.objective_scale, model.values[study.leaves], active, model.snapshot())
+
+    def _has_strayed(self, program: Program, x: Array) -> bool:
+        moved = abs(self.problem.pull() - x) / program.column_scale
+        return bool(moved.max() > 1e-4 or self._mesh_error() > self.study.steady.rtol)

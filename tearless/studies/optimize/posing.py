@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from typing import Any
 
 from pyomo.core.expr.visitor import identify_variables
@@ -12,22 +11,11 @@ from tearless.equations.model import Model, compiled
 from tearless.errors import SpecificationError
 from tearless.model.entries import Entry
 from tearless.result import Result
-from tearless.steady.structure import _Analysis, structure_of
+from tearless.steady.structure import freedom_of, structure_of
 from tearless.studies.optimize.starts import first_value
 from tearless.studies.optimize.statement import Decision, Statement, limits_in, read_decisions
 from tearless.studies.readings import peaks_among
 from tearless.wording import listed
-
-
-def freedom_of(model: Model) -> Any:
-    from types import SimpleNamespace
-
-    analysis = _Analysis(model, frozenset())
-    with suppress(SpecificationError):
-        analysis.settle([f for unit in model.flowsheet.wiring.units.values() for f in unit.outline.fallbacks])
-    free, partition = analysis.selection.free, analysis.partition
-    loose = frozenset(free[partition.loose_columns[: len(free)]].tolist())
-    return SimpleNamespace(lacking=partition.lacking, surplus=partition.surplus, loose=loose)
 
 
 def pose(flowsheet: Any, statement: Statement, start: Result | None) -> Model:

@@ -14,6 +14,7 @@ from tearless.equations.assembly import Assembly, Hessian, Jacobian
 from tearless.equations.kernel import Array
 from tearless.solver.ipopt import Outcome, run_ipopt
 from tearless.steady.square_ipopt import scales
+from tearless.studies.optimize.multipliers import estimate
 from tearless.studies.optimize.statement import Limit
 from tearless.studies.optimize.study import Study
 
@@ -23,15 +24,20 @@ _OPTIONS = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-9,
     "acceptable_iter": 5,
-    "max_iter": 150,
     "nlp_scaling_method": "none",
     "bound_relax_factor": 1e-11,
-    "bound_mult_init_method": "mu-based",
-    "constr_mult_init_max": 1e8,
+    "warm_start_mult_bound_push": 1e-12,
+    # A little regularisation lets MUMPS pivot on the diagonal in the order that it planned. Otherwise it puts off
+    # every balance's zero pivot and takes four times as long. IPOPT tightens the pivoting if a step comes out poor.
+    "perturb_always_cd": "yes",
+    "mumps_pivtol": 1e-14,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
 }
+# The first barrier, and the distance kept from a bound.
 # Every start satisfies the equations, and a strong barrier would only push it away from them.
-_FAR = {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6, "slack_bound_push": 1e-2, "slack_bound_frac": 1e-2}
-_NEAR = {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "slack_bound_push": 1e-7, "slack_bound_frac": 1e-7}
+_FAR, _NEAR = (1e-3, 1e-4), (1e-9, 1e-8)
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 
 
 @dataclass(eq=False)
@@ -106,7 +112,16 @@ class Program:
         self._weights[-1] = 0.0 if self.is_elastic else self.study.statement.sense / self.objective_scale
         self._jacobian_factors = self._weights[jacobian.rows] * self.column_scale[jacobian.columns]
         self._hessian_factors = self.column_scale[self._hessian.rows] * self.column_scale[self._hessian.columns]
-        self.excess = float(((values - self._shift) * self._weights)[self._stretched].max(initial=0))
+        misses = (values - self._shift) * self._weights
+        # By how much the start breaks the limits.
+        self.excess = max(
+            (
+                float((misses[b.rows] if b.limit.side else abs(misses[b.rows])).max())
+                for b in self.blocks
+                if not b.is_own
+            ),
+            default=0.0,
+        )
 
     def _terms(self, x: Array) -> Array:
         terms = abs(self._jacobian(self.problem.at(x))) * self.column_scale[self._jacobian.columns]
@@ -124,23 +139,32 @@ class Program:
         """All rows, unscaled."""
         return self._all(self.problem.at(x))[self._rows]
 
-    def solve(self, lower: Array, upper: Array, *, is_near: bool) -> Outcome:
+    def solve(self, lower: Array, upper: Array, *, is_near: bool, iterations: int) -> Outcome:
         """Run IPOPT between bounds on the unknowns. The model keeps its values."""
         effort, rtol = self.study.model.effort, self.study.steady.rtol
         floors = np.zeros(len(self._rows) - 1)
         for block in self.blocks:
             floors[block.rows] = -np.inf if block.limit.side else 0.0
-        extra = [(self.excess + 1e-2, -1e-3, np.inf)] * self.is_elastic
+        extra = [(max(self.excess, -1e-3), -1e-3, np.inf)] * self.is_elastic
         x, low, high = (
             np.append(part / self.column_scale, [values[side] for values in extra])
             for side, part in enumerate((self.x, lower, upper))
         )
+        barrier, push = _NEAR if is_near else _FAR
+        options = _OPTIONS | {"mu_init": barrier, "tol": min(1e-10, max(1e-2 * rtol, 1e-12)), "max_iter": iterations}
+        options |= {prefix + name: push for name in _PUSHES for prefix in ("", "warm_start_")}
+        with np.errstate(all="ignore"):
+            slacks = np.where(floors < 0, -self.constraints(x), np.nan)[self.equations :], x - low, high - x
+            jacobian = sparse.csr_array((self.jacobian(x), self.jacobianstructure()), shape=(len(floors), len(x)))
+            chosen = np.append(self.study.chosen(), np.arange(len(self.x), len(x)))
+            multipliers = estimate(jacobian, self.gradient(x), chosen, slacks, barrier)
         outcome = run_ipopt(
             self,
             x,
             (low, high),
             (floors, np.zeros(len(floors))),
-            options=_OPTIONS | (_NEAR if is_near else _FAR) | {"tol": min(1e-10, max(1e-2 * rtol, 1e-12))},
+            options=options | {"warm_start_init_point": multipliers is not None},
+            start_multipliers=multipliers,
             time_limit=max(effort.deadline - time.monotonic(), 0) if math.isfinite(effort.deadline) else None,
             verbose=effort.verbose,
         )

@@ -63,7 +63,7 @@ def _refuse_plateau(study: Study, best: Optimum) -> None:
     for number, decision in enumerate(study.decisions):
         value = best.decisions[number]
         side = 1 if value > decision.first else -1
-        if study.has_profiles or math.isfinite(decision.limit(side).bound):
+        if decision.axis is not None or math.isfinite(decision.limit(side).bound):
             continue
         further = value + side * max(abs(value), abs(value - decision.first))
         if _is_as_good(study, best, number, further) and not _is_as_good(study, best, number, decision.first):
@@ -75,7 +75,7 @@ def _is_as_good(study: Study, best: Optimum, number: int, value: float) -> bool:
     study.model.restore(best.state)
     study.choose(np.where(np.arange(len(best.decisions)) == number, value, best.decisions))
     study.steady.respecify()
-    problem, rtol = study.steady.problem, study.steady.rtol
+    problem, rtol = study.square, study.steady.rtol
     if not problem.solve(rtol, rounds=6, iterations=15):
         return False
     objective, *readings = study.readings()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,7 +40,6 @@ class Study:
         self.kernel = kernel_of(model, [statement.objective, *(limit.reading for limit in self.limits)])
         self.profile_limits = [ProfileLimit(model, x, self.level_of(x)) for x in limits if x.axis is not None]
         self.leaves = model.register([decision.entry.handle for decision in self.decisions])
-        self.has_profiles = any(decision.axis is not None for decision in self.decisions)
         self.steady = Steady(model.flowsheet, wanted=peaks_among(model, self.kernel.leaves), **options)
         self._refuse_unsettled()
         ends = [end.stream for end in model.flowsheet.wiring.outlets() if end.stream and end.stream.fluid]
@@ -46,7 +47,8 @@ class Study:
             model.index.get(id(flow), -1) for stream in ends for flow in (*stream.molar_flow.values(), stream.flow)
         ]
         self.flows = np.intersect1d(flows, self.steady.structure.selection.free)
-        self._problem: Problem | None = None
+        self._ceilings: list[int] = []
+        self._controls = [self._control(decision) for decision in self.decisions if decision.axis is not None]
 
     def level_of(self, holder: Limit | Decision) -> Level:
         level = self._levels[id(holder.axis)]
@@ -90,27 +92,27 @@ class Study:
         readings: Array = self.kernel(inputs[None])[0]
         return readings
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
         """The equations with the decisions among the unknowns. The model must hold a start when first asked."""
-        if self._problem is None:
-            square = self.steady.structure.selection
-            scalars = [
-                leaf for leaf, decision in zip(self.leaves, self.decisions, strict=True) if decision.axis is None
-            ]
-            dropped = frozenset(
-                row
-                for decision in self.decisions
-                if decision.axis is not None
-                for row in self.level_of(decision).rows
-                if row.origin is decision.axis.held
-            )
-            rows = set(square.rows.tolist()) - self._open_peaks()
-            self._problem = Problem(self.model, Selection.of([*square.free, *scalars], rows, dropped=dropped))
-        return self._problem
+        square = self.steady.structure.selection
+        scalars = [leaf for leaf, decision in zip(self.leaves, self.decisions, strict=True) if decision.axis is None]
+        rows = set(square.rows.tolist()) - self._open_peaks()
+        return Problem(self.model, Selection.of([*square.free, *scalars], rows, dropped=self._dropped))
+
+    @cached_property
+    def square(self) -> Problem:
+        """The equations with the decisions held at the model's values."""
+        if not self._controls:
+            return self.steady.problem
+        return _Controlled(self.model, replace(self.steady.structure.selection, dropped=self._dropped), self._controls)
+
+    @property
+    def _dropped(self) -> frozenset[Any]:
+        return frozenset(row for level, _ in self._controls for row in level.rows if row.origin is level.block.held)
 
     def _open_peaks(self) -> set[int]:
-        """Let each peak that the study only ever wants lower be any ceiling of its profile. Returns the rows replaced."""
+        """Let a peak that the study only wants lower be any ceiling over its profile. Returns the rows replaced."""
         square, rows = self.steady.problem, set()
         square.pull()
         sides = np.array([self.statement.sense, *(limit.side for limit in self.limits)])
@@ -127,6 +129,7 @@ class Study:
                 self.profile_limits.append(
                     ProfileLimit(self.model, Limit(excess, 1, 0.0, axis.block), axis, is_own=True)
                 )
+                self._ceilings.append(self.model.index[id(peak)])
                 rows.add(int(self.model.rows_of[axis.parent][axis.parent.outer_slots[axis]][number]))
         return rows
 
@@ -140,8 +143,31 @@ class Study:
             if decision.axis is None:
                 found.append(place_of[problem.system.place_of([leaf])])
             else:
-                level = self.level_of(decision)
-                found.append(
-                    place_of[problem.system.places_at(level)[:, level.column_of[id(decision.reading.entry.numerator)]]]
-                )
+                level, column = self._control(decision)
+                found.append(place_of[problem.system.places_at(level)[:, column]])
         return found
+
+    def chosen(self) -> Array:
+        """Where those unknowns of ``problem`` lie that its equations leave open."""
+        return np.concatenate([*self.places(), np.searchsorted(self.problem.selection.free, self._ceilings)])
+
+    def _control(self, decision: Decision) -> tuple[Level, int]:
+        level = self.level_of(decision)
+        return level, level.column_of[id(decision.reading.entry.numerator)]
+
+
+class _Controlled(Problem):
+    """A problem in which some variables of the axes, each given by its level and column, keep their profiles."""
+
+    def __init__(self, model: Model, selection: Selection, controls: list[tuple[Level, int]]) -> None:
+        super().__init__(model, selection)
+        self._controls = controls
+
+    def pull(self) -> Array:
+        x = super().pull()
+        held = np.concatenate([self.system.places_at(level)[:, column] for level, column in self._controls])
+        if (kept := ~np.isin(self.columns, held)).all():
+            return x
+        self.columns, self.lower, self.upper = self.columns[kept], self.lower[kept], self.upper[kept]
+        self.derivative = Jacobian(self.system.residual, self.rows, self.columns)
+        return np.compress(kept, x)

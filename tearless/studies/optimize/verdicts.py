@@ -66,7 +66,7 @@ def refuse_endless(study: Study, first: float, endless: float) -> None:
         side = 1 if value > 0 else -1
         if abs(value) > endless * (abs(decision.first) or 1e3) and math.isinf(decision.limit(side).bound):
             raise unbounded(study, decision, side)
-    if first and -study.statement.sense * study.readings()[0] > endless**2 * abs(first):
+    if first and -study.statement.sense * study.readings()[0] > endless**1.5 * abs(first):
         raise Unbounded(
             f"The study is unbounded: {study.statement.objective.words} goes on improving without limit near "
             f"{choice(study, study.model.values[study.leaves])}. Narrow the ranges, or add a constraint."
