@@ -1,0 +1,109 @@
+"""Solve a case or a script at many values of its specifications, and print or save the table."""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import nullcontext
+from typing import Any
+
+from tearless.cli.cases import add_case_arguments, load_case, running
+from tearless.errors import InputError
+
+_EXAMPLE = "--vary 'feed.temperature=20:60 degC:9'"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+    points = parser.add_mutually_exclusive_group(required=True)
+    points.add_argument(
+        "--vary",
+        action="append",
+        metavar="PATH=LOW:HIGH:N",
+        help=f"N even steps, as in {_EXAMPLE}; end with :log for equal ratios; repeat for a grid",
+    )
+    points.add_argument("--samples", metavar="FILE", help="a CSV or xlsx file with one point in each row")
+    parser.add_argument(
+        "--output", action="append", metavar="PATH", help="a column to report; the main ones by default"
+    )
+    parser.add_argument("--out", metavar="FILE.csv", help="save the table, as .csv or .xlsx, instead of printing it")
+    parser.add_argument("--workers", type=int, default=1, metavar="N", help="share the points among N processes")
+    parser.add_argument("--rtol", type=float, default=1e-6, help="the mesh error allowed at each point")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="give up a point after this long")
+    parser.add_argument("--cold", action="store_true", help="solve each point by itself, not from its neighbour")
+
+
+def main(options: argparse.Namespace) -> int:
+    """The exit status is 130 if interrupted and 1 if no point was solved. The table is written either way."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    from tearless.files import checked_target
+
+    ranges = [_split_range(text) for text in options.vary or []]
+    if options.out is not None:
+        checked_target(options.out, (".csv", ".xlsx"))
+    if options.workers < 1:
+        raise InputError(f"--workers {options.workers} is not a number of processes. Give 1 or more.")
+    case = load_case(options)
+    grid: dict[str, Any] = {}
+    for path, *ends in ranges:
+        if path in grid:
+            raise InputError(f"--vary names {path} twice. Give it one range.")
+        grid[path] = _steps(case.flowsheet, path, *ends)
+
+    from tearless.studies.sweep import sweep
+
+    pool = ProcessPoolExecutor(options.workers, initializer=_let_idle_workers_live) if options.workers > 1 else None
+    with running(case.path), pool or nullcontext():
+        table = sweep(
+            case.flowsheet,
+            grid or options.samples,
+            options.output,
+            executor=pool,
+            rtol=options.rtol,
+            warm=not options.cold,
+            time_limit=options.time_limit,
+        )
+    solved = int((table["status"] == "ok").sum())
+    if options.out is None:
+        print(table.labelled().to_string(index=False))
+    else:
+        print(f"Wrote {table.save(options.out)}: {solved} of {len(table)} points solved.")
+    return 130 if (table["status"] == "not run").any() else int(not solved)
+
+
+def _let_idle_workers_live() -> None:
+    """Ctrl-C would end a waiting worker with a traceback, and the pool with it. Only a sweep's work is interrupted."""
+    import signal
+
+    from tearless.studies.sweep.workers import interrupt_if_working
+
+    signal.signal(signal.SIGINT, interrupt_if_working)
+
+
+def _split_range(text: str) -> tuple[str, str, str, int, bool]:
+    path, _, rest = text.partition("=")
+    parts = [part.strip() for part in rest.split(":")]
+    is_log = parts[-1].lower() == "log"
+    if not (path.strip() and all(parts) and len(parts) == 3 + is_log):
+        raise InputError(f"--vary {text!r} is not PATH=LOW:HIGH:N. Write it as in {_EXAMPLE}.")
+    if not (parts[2].isdecimal() and len(parts[2]) <= 7 and int(parts[2]) >= 1):
+        raise InputError(f"--vary {text!r} asks for {parts[2]} points. Give a whole number from 1 to some millions.")
+    return path.strip(), parts[0], parts[1], int(parts[2]), is_log
+
+
+def _steps(flowsheet: Any, path: str, low: str, high: str, count: int, is_log: bool) -> tuple[Any, str]:
+    """A unit that is written at one end serves both."""
+    import numpy as np
+
+    from tearless.quantities import split_quantity
+
+    entry = flowsheet.entry(path)
+    try:
+        ends = [split_quantity(end) for end in (low, high)]
+    except InputError as error:
+        raise InputError(f"--vary {path}={low}:{high}: {error}") from None
+    shared = ends[0][1] or ends[1][1]
+    first, last = (entry.read(f"{number:.15g} {unit or shared}".strip(), path) for number, unit in ends)
+    if is_log and not first * last > 0:
+        raise InputError(f"--vary {path}={low}:{high} cannot go in equal ratios from or through zero. Leave out :log.")
+    return (np.geomspace if is_log else np.linspace)(first, last, count), entry.unit

@@ -1,0 +1,135 @@
+"""The quick way to nearby solutions, several at a time: extrapolate, then correct with factors already made."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.steady.newton import TRACE_SHARE, Factor
+from tearless.steady.problem import Problem
+
+_REMEMBERED = 8
+# Extrapolation may magnify the errors of the remembered solutions by no more than this.
+_MOST_GAIN = 300
+_MOST_ITERATIONS = 12
+_MOST_POINTS, _MOST_NUMBERS = 16, 200_000
+# In units of one iteration at one point: the fixed cost of an iteration, of a batch and of a factorisation.
+_CALL_COST, _BATCH_COST, _FACTOR_COST = 3, 20, 30
+# Corrections that start this small, and shrink this fast until harmless, cannot have crossed to another branch.
+_REACH, _CONTRACTION, _HARMLESS = 0.25, 0.4, 1e-3
+
+
+class Chord:
+    """Solves at other values of ``leaves`` near the model's solution. Call ``forget`` when anything else moves that.
+
+    ``batch`` is how many points to try next. ``floor`` gives each unknown a size below which its changes say nothing
+    about the branch.
+    """
+
+    def __init__(self, problem: Problem, leaves: Array, rtol: float) -> None:
+        self.problem, self.leaves, self.rtol = problem, leaves, rtol
+        self.tolerance = min(max(1e-2 * rtol, 1e-12), 1e-8)
+        self.forget()
+
+    def forget(self) -> None:
+        self._factor: Factor | None = None
+        self._history: list[Array] = []
+        self.batch = 1
+        self._is_stale, self._waste = False, 0
+
+    def factorise(self) -> Factor:
+        """The factors of the Jacobian at the model's solution. Raises Singular if there are none."""
+        if self._factor is None or self._is_stale:
+            problem, x = self.problem, self.problem.pull()
+            magnitudes = problem.magnitudes(x)
+            self._factor = factor = Factor(problem.jacobian(x), np.maximum(abs(x), TRACE_SHARE * magnitudes))
+            # What rounding in the equations does to each unknown, some of which are nothing but round-off.
+            noise = abs(factor.solve(1e-14 * factor.row_scale * np.sin(np.arange(1.0, len(x) + 1) ** 2)))
+            self.floor = np.maximum(1e-2 * magnitudes, 1e4 * noise)
+            self._fine_floor = np.maximum(TRACE_SHARE * magnitudes, noise / self.tolerance)
+            self._places = problem.system.place_of(self.leaves)
+            self._is_stale, self._waste = False, 0
+            self._history = self._history or [problem.z.copy()]
+        return self._factor
+
+    def solve(self, targets: Array) -> Array:
+        """The system's z at as many of the first ``targets`` as converge and meet ``rtol``. The model is left alone."""
+        if self._factor is None or self._waste > _FACTOR_COST:
+            self.factorise()
+        stack, outputs, iterations = self._correct(self._predict(targets))
+        if not len(stack) and self._is_stale:
+            self.factorise()
+            stack, outputs, iterations = self._correct(self._predict(targets))
+        work = iterations * len(targets)
+        if len(stack) < len(targets) or (iterations > 1 and work > 2 * _BATCH_COST):
+            self.batch = max(self.batch // 2, 1)
+        elif len(targets) == self.batch and (iterations == 1 or work <= _BATCH_COST):
+            self.batch *= 1 + (2 * self.batch <= min(_MOST_POINTS, _MOST_NUMBERS / stack.shape[1]))
+        count = len(stack)
+        while count and not all(
+            x.max() <= self.rtol for x in self.problem.system.mesh_errors(outputs[:count]).values()
+        ):
+            count //= 2
+        return stack[:count]
+
+    def advance(self, z: Array) -> None:
+        """Make one of the solutions the model's."""
+        self.problem.system.push(z)
+        self._history, self._is_stale = [*self._history[1 - _REMEMBERED :], z], True
+
+    def _correct(self, stack: Array) -> tuple[Array, Array, int]:
+        """The solutions before the first that fails, their kernels' outputs, and the number of iterations."""
+        problem = self.problem
+        x, allowed = stack[:, problem.columns], np.full(len(stack), _REACH)
+        assert self._factor
+        for iteration in range(1, _MOST_ITERATIONS + 1):
+            problem.model.effort.spend("chord iterations")
+            self._waste += (iteration > 2) * (len(stack) + _CALL_COST)
+            residuals, outputs = problem.system.residual.for_each(stack)
+            step = self._factor.solve(residuals[:, problem.rows].T).T
+            stack[:, problem.columns] = x = x - step
+            change, size = abs(step), abs(x)
+            has_converged = (change <= self.tolerance * (size + self._fine_floor)).all(axis=1)
+            length = (change / (size + self.floor)).max(axis=1, initial=0)
+            count = _leading(has_converged | ((length <= allowed) & (iteration < _MOST_ITERATIONS)))
+            stack, x, allowed = stack[:count], x[:count], np.maximum(_CONTRACTION * length[:count], _HARMLESS)
+            if has_converged[:count].all():
+                break
+        count = _leading(((problem.lower <= x) & (x <= problem.upper)).all(axis=1))
+        return stack[:count], outputs[:count], iteration
+
+    def _predict(self, targets: Array) -> Array:
+        stack, is_line = self._extend(self._history, targets)
+        if is_line and len(targets) >= 4:
+            # Once the far end is solved the rest are interpolated, and most often need only one iteration, as a check.
+            for end in self._correct(stack[-1:].copy())[0]:
+                return self._extend([*self._history, end], targets)[0]
+        return stack
+
+    def _extend(self, solutions: list[Array], targets: Array) -> tuple[Array, bool]:
+        """If only one value moves, the polynomial through the last solutions, and True. Else the last solution."""
+        known = np.array(solutions)
+        stack = np.tile(known[-1], (len(targets), 1))
+        stack[:, self._places] = targets
+        settings = known[:, self._places]
+        for first in range(len(known) - 1):
+            moving = np.flatnonzero((np.vstack([settings[first:], targets]) != settings[-1]).any(axis=0))
+            if len(moving) == 1:
+                weights = _lagrange(settings[first:, moving[0]], targets[:, moving[0]])
+                if abs(weights).sum(axis=1).max() <= _MOST_GAIN:
+                    # As differences, what has not changed stays exactly as it is.
+                    stack += weights @ (known[first:] - known[-1])
+                    stack[:, self._places] = targets
+                    return stack, True
+        return stack, False
+
+
+def _leading(mask: Array) -> int:
+    return len(mask) if mask.all() else int(mask.argmin())
+
+
+def _lagrange(known: Array, wanted: Array) -> Array:
+    """For each wanted place, the weight of each known one. They are not finite if two known places coincide."""
+    shares = (wanted[:, None, None] - known) / (known[:, None] - known)
+    weights: Array = np.where(np.eye(len(known), dtype=bool), 1.0, shares).prod(axis=2)
+    return weights

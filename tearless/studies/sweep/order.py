@@ -1,0 +1,70 @@
+"""The order in which a sweep visits its points, and how it is cut into runs for workers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+
+# Finding nearest neighbours costs the square of this, so more samples are first split into boxes.
+_BOX = 512
+
+
+@dataclass(frozen=True)
+class Route:
+    """Stop i solves the table's row ``rows[i]``, starting from the earlier stop ``parents[i]``, or afresh if -1."""
+
+    rows: Array
+    parents: Array
+
+
+def grid_route(shape: tuple[int, ...]) -> Route:
+    """Each line of the grid in the order given, starting from the head of the line before it.
+
+    Snaking to and fro would be as short, but would cross a region of several steady states on alternate branches.
+    """
+    rows = np.arange(int(np.prod(shape)))
+    back = np.ones_like(rows)
+    for stride in np.cumprod(shape[::-1])[:-1]:
+        back[(rows % stride == 0) & (rows > 0)] = stride
+    return Route(rows, rows - back)
+
+
+def sample_route(values: Array) -> Route:
+    """A short path through scattered points."""
+    finite = np.nan_to_num(values, posinf=0, neginf=0)
+    if values.shape[1] == 1:
+        rows = np.argsort(finite[:, 0], kind="stable")
+    else:
+        # Ranks treat linear, logarithmic and long-tailed columns alike.
+        ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in finite.T]).astype(float)
+        rows = _chain(ranks, np.arange(len(ranks)), ranks.min(axis=0))
+    return Route(rows, np.arange(len(rows)) - 1)
+
+
+def _chain(places: Array, rows: Array, here: Array) -> Array:
+    """The given rows, each followed by the nearest of those left."""
+    if len(rows) > _BOX:
+        column = np.ptp(places[rows], axis=0).argmax()
+        near, far = np.array_split(rows[np.argsort(places[rows, column], kind="stable")], 2)
+        if here[column] > places[far[0], column]:
+            near, far = far, near
+        first = _chain(places, near, here)
+        return np.concatenate([first, _chain(places, far, places[first[-1]])])
+    left, order = places[rows], []
+    for _ in rows:
+        order.append(nearest := ((left - here) ** 2).sum(axis=1).argmin())
+        here, left[nearest] = places[rows[nearest]], np.inf
+    return rows[order]
+
+
+def runs_of(route: Route, size: int) -> list[range]:
+    """Stretches of about ``size`` stops, in each of which only the first starts from outside."""
+    starts, parents = [0], route.parents.tolist()
+    for stop, parent in enumerate(parents[1:], 1):
+        length, is_head = stop - starts[-1], parent != stop - 1
+        if parent < starts[-1] or length >= (size if is_head else 1.5 * size):
+            starts.append(stop)
+    return [range(start, end) for start, end in zip(starts, [*starts[1:], len(parents)], strict=True)]

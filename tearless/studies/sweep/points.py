@@ -1,0 +1,135 @@
+"""The points of a sweep, read from lists or from a table of samples and checked before anything is solved."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tearless.datafiles import read_table
+from tearless.datafiles.headers import split_header
+from tearless.equations.kernel import Array
+from tearless.errors import InputError
+from tearless.model.entries import Entry
+from tearless.quantities import check_range, read_unit, shown, with_unit
+from tearless.studies.sweep.order import Route, grid_route, sample_route
+from tearless.tables import Table
+
+MOST_POINTS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Points:
+    """``values[row, column]`` is in the unit of the column's path. ``faults`` says why a row cannot be solved."""
+
+    paths: list[str]
+    values: Array
+    route: Route
+    index: Any = None
+    faults: dict[int, str] = field(default_factory=dict)
+
+
+def read_points(flowsheet: Any, given: Any) -> Points:
+    if isinstance(given, Mapping) and given:
+        points = _grid(flowsheet, given)
+    elif isinstance(given, pd.DataFrame | str | os.PathLike):
+        points = _samples(flowsheet, given)
+    else:
+        raise InputError(
+            f"sweep cannot vary {shown(given)}. Give values by path, as in {{'feed.temperature': ['300 K', '310 K']}}, "
+            "or a DataFrame or a file with one sample in each row."
+        )
+    seen: dict[int, str] = {}
+    for path, column in zip(points.paths, points.values.T, strict=True):
+        entry = flowsheet.entry(path)
+        if (key := id(entry.numerator if entry.is_variable else entry)) in seen:
+            raise InputError(f"{seen[key]} and {path} are the same quantity. Sweep it once.")
+        seen[key] = path
+        points.faults.update(_faults(entry, path, column))
+    if len(points.faults) == len(points.values):
+        raise InputError(points.faults[0])
+    return points
+
+
+def _grid(flowsheet: Any, given: Mapping[str, Any]) -> Points:
+    columns = [_numbers(flowsheet.entry(path), path, values) for path, values in given.items()]
+    shape = tuple(len(column) for column in columns)
+    if math.prod(shape) > MOST_POINTS:
+        raise InputError(
+            f"The grid of {' × '.join(map(str, shape))} points is beyond the limit of {MOST_POINTS:,}. Give fewer "
+            "values; or, if the lists belong together row by row, give them as the columns of a DataFrame."
+        )
+    values = np.column_stack([part.ravel() for part in np.meshgrid(*columns, indexing="ij")])
+    return Points(list(given), values, grid_route(shape))
+
+
+def _samples(flowsheet: Any, source: Any) -> Points:
+    if isinstance(source, pd.DataFrame):
+        frame, index = source.labelled() if isinstance(source, Table) else source, source.index
+        units = source.attrs.get("units", {})
+        found = [(*split_header(str(header)), cells.to_numpy()) for header, cells in frame.items()]
+        found = [(path, unit or units.get(path), cells) for path, unit, cells in found]
+    else:
+        found, index = [(column.name, column.unit, column.values) for column in read_table(source)], None
+    if not found:
+        raise InputError("The table of samples has no columns. Give one for each path, as in 'feed.temperature (K)'.")
+    columns = []
+    for path, unit, cells in found:
+        entry = flowsheet.entry(path)
+        if entry.unit and not unit and cells.dtype.kind in "iuf":
+            raise InputError(f"The samples of {path} have no unit. Put it in the header: '{path} ({entry.unit})'.")
+        columns.append(_numbers(entry, path, (cells, unit) if unit else cells))
+    values = np.column_stack(columns)
+    return Points([path for path, _, _ in found], values, sample_route(values), index)
+
+
+def _numbers(entry: Entry, path: str, given: Any) -> Array:
+    """Values in the entry's unit. One that is out of range passes here, as it spoils only its own point."""
+    unlimited = replace(entry, kind=replace(entry.kind, low=-math.inf, high=math.inf))
+    if hasattr(given, "magnitude"):
+        given = np.atleast_1d(given.magnitude), format(given.units, "D")
+    if isinstance(given, tuple) and len(given) == 2 and _is_list(given[0]) and isinstance(given[1], str):
+        numbers = _converted(unlimited, path, *given)
+    elif isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
+        numbers = _converted(unlimited, path, np.atleast_1d(given), "")
+    else:
+        listed = given if _is_list(given) else [given]
+        numbers = np.array([math.nan if pd.isna(x) is True else unlimited.read(x, path) for x in listed])
+    if not len(numbers):
+        raise InputError(f"There are no values of {path} to sweep. Give at least one.")
+    return numbers
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+
+
+def _converted(entry: Entry, path: str, magnitudes: Any, unit: str) -> Array:
+    try:
+        numbers = pd.Series(list(magnitudes)).astype("Float64").to_numpy(float, na_value=math.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"The values of {path} in {unit or 'an array'} must be one flat list of numbers.") from None
+    if entry.unit and not unit and len(numbers):
+        raise InputError(f'The values of {path} have no unit. Give them as (numbers, "{entry.unit}") or with Pint.')
+    # Reading one value checks the dimension, and knows whether "degC" is a temperature or a difference.
+    entry.read(f"{next(iter(numbers[np.isfinite(numbers)]), 1.0):g} {unit}".strip(), path)
+    converted: Array = entry.read(f"0 {unit}", path) + numbers * (read_unit(unit)[0] / read_unit(entry.unit)[0])
+    return converted
+
+
+def _faults(entry: Entry, path: str, column: Array) -> dict[int, str]:
+    faults = {}
+    for row in np.flatnonzero(~((column > entry.kind.low) & (column < entry.kind.high))).tolist():
+        what = f"{path} = {with_unit(column[row], entry.unit)}"
+        try:
+            if not math.isfinite(column[row]):
+                raise InputError(f"{what} is not a finite number. Give a finite value.")
+            check_range(column[row], entry.kind, what)
+        except InputError as error:
+            faults[row] = str(error)
+    return faults

@@ -1,0 +1,219 @@
+"""What a sweep does at each point, so that one that fails leaves the next a sound start."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.equations.model import Effort, OutOfTime, Snapshot, compiled
+from tearless.errors import SolveError, TearlessError, TearlessWarning
+from tearless.model.axis import Closure
+from tearless.result import Result
+from tearless.steady.solve import Steady
+from tearless.studies.sweep.branch import Branch
+from tearless.studies.sweep.readings import Readings
+
+OK, FAILED, TIMED_OUT, NOT_RUN = "ok", "failed", "timed out", "not run"
+
+
+class Outcome(NamedTuple):
+    status: str
+    message: str = ""
+    outputs: Any = None
+    jumped: bool = False
+    # Of an optimum only.
+    objective: tuple[float, str] | None = None
+    active: str = ""
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a worker needs besides the points. The flowsheet already has ``paths`` among its specifications."""
+
+    flowsheet: Any
+    paths: list[str]
+    outputs: list[str]
+    rtol: float
+    seconds: float
+    warm: bool
+    verbose: bool
+    # The keywords of ``optimize``, or none for plain solves.
+    optimization: dict[str, Any]
+
+    @property
+    def follows_branches(self) -> bool:
+        return self.warm and not self.optimization
+
+    def solver(self) -> PointSolver:
+        from tearless.studies.sweep.optima import Optimizations
+
+        return Optimizations(self) if self.optimization else Solves(self)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Warnings go into the points' messages instead."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", TearlessWarning)
+        yield
+
+
+class PointSolver(ABC):
+    """``last`` stands for the solution that the next point starts from. Until there is one, ``start`` serves."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.handles = [study.flowsheet.entry(path).handle for path in study.paths]
+        self.last: Any = None
+        self.start: Result | None = None
+
+    def visit(
+        self, values: Array, parents: Sequence[int], faults: dict[int, str], pauses: Iterable[int] = ()
+    ) -> Iterator[Outcome]:
+        """Solve each row of ``values``, starting from the row that is its parent.
+
+        When the outcome of one of ``pauses`` is yielded, that point is still the last one solved.
+        """
+        turns = {stop: parent for stop, parent in enumerate(parents) if stop and parent != stop - 1}
+        returns, kept = Counter(turns.values()), {}
+        # A straight stretch ends before each of these.
+        ends = sorted({*turns, *faults, *(stop + 1 for stop in [*returns, *pauses]), len(values)})
+        stop = 0
+        while stop < len(values):
+            if (parent := turns.get(stop)) is not None:
+                returns[parent] -= 1
+                self.go_back(kept[parent] if returns[parent] else kept.pop(parent))
+            if stop in faults:
+                outcomes = [Outcome(FAILED, faults[stop])]
+            else:
+                outcomes = self.sprint(values[stop : ends[bisect_right(ends, stop)]]) or [self.attempt(values[stop])]
+            stop += len(outcomes)
+            if stop - 1 in returns:
+                kept[stop - 1] = self.last
+            yield from outcomes
+
+    def sprint(self, stretch: Array) -> list[Outcome]:
+        """As many of the first points as are easy to solve together, which may be none."""
+        return []
+
+    def attempt(self, values: Array) -> Outcome:
+        for handle, value in zip(self.handles, values.tolist(), strict=True):
+            handle.set_value(value, skip_validation=True)
+        try:
+            with _quietly():
+                return self.solve(values)
+        except OutOfTime:
+            outcome = Outcome(
+                TIMED_OUT, f"The point took more than {self.study.seconds:g} s. Allow a longer time_limit."
+            )
+        except TearlessError as error:
+            if self.is_mistake(error):
+                raise
+            outcome = Outcome(FAILED, str(error))
+        except Exception as error:
+            # A fault in a user's own unit, at one point, must not cost the points already solved.
+            outcome = Outcome(FAILED, f"{type(error).__name__}: {error}")
+        self.go_back(self.last)
+        return outcome
+
+    def go_back(self, last: Any) -> None:
+        self.last = last
+
+    def is_mistake(self, error: TearlessError) -> bool:
+        """Whether an error is in the call itself, so that every point would meet it."""
+        return False
+
+    @abstractmethod
+    def solve(self, values: Array) -> Outcome:
+        """Solve and set ``last``, or raise."""
+
+    @abstractmethod
+    def result(self) -> Result:
+        """The point just solved, in full."""
+
+
+class Solves(PointSolver):
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self.model = compiled(study.flowsheet)
+        self.readings = Readings(self.model, study.outputs)
+        self.leaves = self.model.register(self.handles)
+        self.steady = Steady(study.flowsheet, rtol=study.rtol)
+        self.readings.attach(self.steady)
+        self.branch = Branch(self.steady.problem, self.leaves, study.rtol)
+        # The equations of a specified peak change as it moves along its axis, so they cannot serve several points.
+        rows = (self.model.rows[number].origin for number in self.steady.structure.selection.rows)
+        self._can_sprint = study.warm and not any(isinstance(row, Closure) and row.variable is not None for row in rows)
+
+    def go_back(self, last: Snapshot | None) -> None:
+        self.last = last
+        self.readings.forget()
+        if last is not None:
+            self.branch.go_back(last)
+
+    def sprint(self, stretch: Array) -> list[Outcome]:
+        if self.last is None or not self._can_sprint:
+            return []
+        self._start_clock()
+        chord, outcomes = self.branch.chord, []
+        try:
+            with _quietly():
+                stack = chord.solve(stretch[: chord.batch])
+                for outputs, warning, passed in self.readings.take(stack) if len(stack) else ():
+                    if not passed:
+                        break
+                    outcomes.append(Outcome(OK, warning, outputs))
+        except Exception:
+            # The next point will meet it again by itself, and report it.
+            chord.batch = 1
+        if outcomes:
+            chord.advance(stack[len(outcomes) - 1])
+            self.last = self.model.snapshot()
+        return outcomes
+
+    def _start_clock(self) -> None:
+        self.model.effort = Effort(time.monotonic() + self.study.seconds, self.study.verbose)
+
+    def solve(self, values: Array) -> Outcome:
+        self._start_clock()
+        self.readings.forget()
+        self.steady.specified[self.leaves] = values
+        if self.last is None or not self.study.warm:
+            return self._solve_afresh(self.start, None)
+        if self.branch.follow(values):
+            try:
+                return self._finish()
+            except SolveError:
+                self.model.effort.say("The branch has become unphysical.")
+        return self._solve_afresh(None, self.model.snapshot())
+
+    def _solve_afresh(self, start: Result | None, end: Snapshot | None) -> Outcome:
+        """``end`` is as far as the branch that the sweep was on could be followed."""
+        self.readings.forget()
+        self.branch.chord.forget()
+        self.steady.solve(start)
+        jumped = end is not None and self.branch.is_apart_from(end)
+        return self._finish(jumped)
+
+    def _finish(self, jumped: bool = False) -> Outcome:
+        self.steady.problem.pull()
+        ((outputs, warning, passed),) = self.readings.take(self.steady.problem.z[None])
+        if not passed:
+            self.result()
+        self.last = self.model.snapshot()
+        return Outcome(OK, warning, outputs, jumped)
+
+    def result(self) -> Result:
+        self.readings.forget()
+        with _quietly():
+            return self.steady.result()
