@@ -16,8 +16,9 @@ from tearless.tables import Table
 class SpecialPoint:
     """A state at which the traced path has ``value``, and something happens. ``point[path]`` reads the state.
 
-    ``kind`` is ``"ignition"`` or ``"extinction"`` (the folds), ``"hopf"``, or ``"exchange"``, where stability changes
-    without a fold, as at washout. ``period`` is that of the oscillation which is born at a Hopf point.
+    ``kind`` is ``"ignition"``, ``"extinction"``, ``"fold"`` (of a design, which is neither), ``"hopf"``, or
+    ``"exchange"``, where stability changes without a fold, as at washout. ``period`` is that of the oscillation which
+    is born at a Hopf point.
     """
 
     kind: str
@@ -63,7 +64,7 @@ class Branch:
 
     @property
     def folds(self) -> tuple[SpecialPoint, ...]:
-        return self._of_kind("ignition", "extinction")
+        return self._of_kind("ignition", "extinction", "fold")
 
     @property
     def ignitions(self) -> tuple[SpecialPoint, ...]:

@@ -57,6 +57,8 @@ class Panels:
         """When a history changes its sign, and whether it is then rising. One that starts at zero crosses nothing."""
         by_panel = values[self.samples]
         fine = (by_panel @ weights_at(_FINE).T).ravel()
+        if values[0] * fine[0] < 0:
+            yield float(self.times[0]), bool(values[0] < 0)
         # Noise about zero is no crossing.
         signed = np.flatnonzero(abs(fine) > 1e-12 * np.nanmax(abs(fine), initial=0))
         for flip in np.flatnonzero(np.diff(fine[signed] > 0)):

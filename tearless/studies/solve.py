@@ -1,16 +1,60 @@
-"""What ``Flowsheet.solve`` does."""
+"""What ``Flowsheet.solve`` does: find the state that start-up reaches, and say whether the plant can stay in it."""
 
 from __future__ import annotations
 
 import time
+import warnings
+from dataclasses import replace
 from typing import Any
 
+from tearless.dynamics.feedback import self_accelerating
+from tearless.dynamics.plant import plant_of
+from tearless.dynamics.stability import Stability, stability_of
+from tearless.dynamics.startup import QUICK_LIMIT, solve_from_feed
+from tearless.errors import TearlessWarning
 from tearless.result import Result
 from tearless.steady.solve import Steady
+from tearless.wording import listed
 
 
 def solve(flowsheet: Any, *, rtol: float, start: Result | None, time_limit: Any, verbose: bool) -> Result:
     began = time.monotonic()
     steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-    steady.solve(start)
-    return steady.result(seconds=time.monotonic() - began)
+    if start is None:
+        solve_from_feed(steady)
+    else:
+        steady.solve(start)
+    stability = stability_of(steady, dense_limit=QUICK_LIMIT)
+    result = steady.result(seconds=time.monotonic() - began)
+    notes = []
+    if (units := self_accelerating(steady.model)) and stability.stable is not None:
+        choice = (
+            "the one that continues from the given start"
+            if start is not None
+            else "the first found that meets the specifications"
+            if plant_of(steady).is_design
+            else "the one that start-up from the feed reaches"
+            if stability.stable
+            else "an unstable one, since start-up from the feed did not settle"
+        )
+        notes = [
+            f"Feedback in {listed(units, most=4)} can allow several steady states. This is {choice}; steady_states "
+            "finds the others.",
+            *stability.notes,
+        ]
+    result = stability.attached_to(result, *notes)
+    if stability.stable is False:
+        warnings.warn(caution := _caution(steady, stability), TearlessWarning, stacklevel=3)
+        result = replace(result, remarks=(*result.remarks, caution))
+    return result
+
+
+def _caution(steady: Steady, stability: Stability) -> str:
+    assert stability.rates is not None
+    plant = plant_of(steady)
+    pace = f", doubling every {0.693 / stability.rates[0].real:.3g} s" if stability.is_timed else ""
+    return (
+        f"This steady state is unstable{f' with {plant.words}' if plant.is_design else ''}: a small upset "
+        f"{'swings ever wider' if stability.oscillates else 'grows'}{pace}, so the plant needs control to stay there. "
+        "steady_states lists the other states, and simulate shows where it goes."
+    )

@@ -1,0 +1,200 @@
+"""What a transient does to a specification: steps, ramps, pulses and tabulated schedules."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tearless.equations.kernel import Array
+from tearless.errors import InputError
+from tearless.model.entries import Entry
+from tearless.quantities import TIME, Kind, check_range, read_unit, shown, to_si, with_unit
+from tearless.wording import listed, one_of
+
+DURATION = Kind("time", "s", 0, above_low=True)
+# What is left of a flow that is shut off. A stream without any flow would have no composition.
+_TRICKLE = 1e-9
+Knots = list[tuple[float, float]]
+
+
+class Change:
+    """A course of one specification, as straight lines between knots of time and value. It starts ``at`` seconds."""
+
+    at: float
+
+    def knots(self, entry: Entry, path: str, before: float) -> Knots:
+        raise NotImplementedError
+
+
+class _ToLevel(Change):
+    def __init__(self, to: Any, by: Any, at: Any) -> None:
+        kind = type(self).__name__
+        if (to is None) == (by is None):
+            raise InputError(f'A {kind} goes either to a value or by a difference. Write {kind}("350 K") or by="5 K".')
+        self.to, self.by, self.at = to, by, to_si(at, TIME, f"{kind} at")
+
+    def level(self, entry: Entry, path: str, before: float) -> float:
+        what = f"The {type(self).__name__} of {path}"
+        if self.by is None:
+            return entry.read(self.to, what)
+        difference = replace(entry.kind, low=-np.inf, high=np.inf, is_difference=True)
+        level = before + to_si(self.by, difference, f"{what}: by") / read_unit(entry.unit)[0]
+        check_range(level, entry.kind, f"{what} by {shown(self.by)}, to {with_unit(level, entry.unit)},")
+        return level
+
+
+class Step(_ToLevel):
+    """A jump ``to`` a value, or ``by`` a difference, ``at`` a time."""
+
+    def __init__(self, to: Any = None, *, by: Any = None, at: Any = "0 s") -> None:
+        super().__init__(to, by, at)
+
+    def knots(self, entry: Entry, path: str, before: float) -> Knots:
+        return [(self.at, before), (self.at, self.level(entry, path, before))]
+
+
+class Ramp(_ToLevel):
+    """A straight rise or fall ``to`` a value, or ``by`` a difference, that starts ``at`` a time and takes ``duration``."""
+
+    def __init__(self, to: Any = None, *, by: Any = None, at: Any = "0 s", duration: Any = None) -> None:
+        super().__init__(to, by, at)
+        self.duration = _duration(duration, "Ramp")
+
+    def knots(self, entry: Entry, path: str, before: float) -> Knots:
+        return [(self.at, before), (self.at + self.duration, self.level(entry, path, before))]
+
+
+class Pulse(_ToLevel):
+    """A jump ``to`` a value, or ``by`` a difference, ``at`` a time, and a jump back after ``duration``."""
+
+    def __init__(self, to: Any = None, *, by: Any = None, at: Any = "0 s", duration: Any = None) -> None:
+        super().__init__(to, by, at)
+        self.duration = _duration(duration, "Pulse")
+
+    def knots(self, entry: Entry, path: str, before: float) -> Knots:
+        level, end = self.level(entry, path, before), self.at + self.duration
+        return [(self.at, before), (self.at, level), (end, level), (end, before)]
+
+
+def _duration(given: Any, kind: str) -> float:
+    if given is None:
+        raise InputError(f'A {kind} needs to know how long it lasts. Give it a duration, as in duration="10 s".')
+    return to_si(given, DURATION, f"{kind} duration")
+
+
+class Schedule(Change):
+    """Values at given times: a list of (time, value) pairs, a DataFrame, or a CSV or xlsx file with units in its headers.
+
+    ``between`` the times the value is ``"linear"``, or it will ``"hold"``. Two rows with one time make a jump. Before
+    the first time the specification is as it was, and after the last it stays. ``time`` and ``column`` name the
+    table's columns where that is not clear.
+    """
+
+    def __init__(
+        self, table: Any, *, between: str = "linear", time: str | None = None, column: str | None = None
+    ) -> None:
+        self.holds = one_of(between, ["linear", "hold"], "Schedule between") == "hold"
+        self._column, self._table, self._values = column, None, []
+        if isinstance(table, dict | list | tuple):
+            pairs = list(table.items() if isinstance(table, dict) else table)
+            if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+                raise InputError('A Schedule\'s list holds pairs, as in [("0 s", "300 K"), ("5 min", "350 K")].')
+            self.times = np.array([to_si(at, TIME, "A Schedule's time") for at, _ in pairs])
+            self._values, self._places = [value for _, value in pairs], [f"Schedule, {shown(at)}" for at, _ in pairs]
+        else:
+            self._read(table, time)
+        if not len(self.times):
+            raise InputError("The Schedule is empty. Give it at least one time and value.")
+        if len(back := np.flatnonzero(np.diff(self.times) < 0)):
+            raise InputError(f"{self._places[back[0] + 1]}: the time goes backwards. Put the rows in order of time.")
+        self.at = float(self.times[0])
+
+    def _read(self, source: Any, name: str | None) -> None:
+        from tearless.datafiles import read_table
+
+        self._table = table = read_table(source)
+        timed = [column.header for column in table if _is_time(column.unit)]
+        name = name or next((known for known in ("time",) if known in table), None) or next(iter(timed[:1]), None)
+        if name is None or not _is_time(table[name].unit):
+            raise InputError(
+                f"{table.source} has no column of times with a unit. Head one as in 'time (min)'. It has: "
+                f"{listed(column.header for column in table)}."
+            )
+        self._time_column = table[name]
+        self._places = [table.where(row) for row in range(len(table))]
+        self.times = self._time_column.values * read_unit(self._time_column.unit or "")[0]
+        if len(bad := np.flatnonzero(~(self.times >= 0))):
+            raise InputError(f"{table.where(bad[0], name)}: the time is missing or negative. Count from 0.")
+
+    def knots(self, entry: Entry, path: str, before: float) -> Knots:
+        given = self._values if self._table is None else self._tabulated(path)
+        knots = [
+            (float(at), entry.read(value, f"{place}: {path}"))
+            for at, value, place in zip(self.times, given, self._places, strict=True)
+            if value is not None
+        ]
+        if not knots:
+            raise InputError(f"The Schedule of {path} has no values. Fill in its column.")
+        if self.holds:
+            knots = [
+                knot for last, now in zip(knots[:1] + knots, knots, strict=False) for knot in ((now[0], last[1]), now)
+            ]
+        return [(knots[0][0], before), *knots]
+
+    def _tabulated(self, path: str) -> list[str | None]:
+        table = self._table
+        assert table is not None
+        others = [column for column in table if column is not self._time_column and column.problem is None]
+        others = others or [column for column in table if column is not self._time_column]
+        if self._column is None and path not in table and len(others) != 1:
+            raise InputError(
+                f"{table.source} does not say which column is for {path}. Head it with that path, or give the Schedule "
+                f"column=. It has: {listed(table.names)}."
+            )
+        column = table[self._column or path] if self._column or path in table else others[0]
+        return [None if np.isnan(value) else f"{float(value)!r} {column.unit or ''}".strip() for value in column.values]
+
+
+def _is_time(unit: str | None) -> bool:
+    try:
+        return unit is not None and read_unit(unit)[2] == read_unit("s")[2]
+    except InputError:
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One specification against time, in the unit of its entry."""
+
+    times: Array
+    values: Array
+
+    @classmethod
+    def of(cls, changes: Any, entry: Entry, path: str, before: float) -> Signal:
+        several = list(changes) if isinstance(changes, list | tuple) else [changes]
+        if not several or not all(isinstance(change, Change) for change in several):
+            raise InputError(
+                f"The change of {path} is {shown(changes)}. Give a Step, Ramp, Pulse or Schedule, or a list of them, as "
+                'in Step("350 K", at="1 min").'
+            )
+        knots = [(0.0, before)]
+        for change in sorted(several, key=lambda change: change.at):
+            if change.at < knots[-1][0] * (1 - 1e-12):
+                raise InputError(
+                    f"The changes of {path} overlap at {change.at:.6g} s. Let one end before the next, or use a Schedule."
+                )
+            knots += change.knots(entry, path, knots[-1][1])
+        times, values = np.array(knots).T
+        if entry.kind.name.endswith(" flow") and entry.kind.low == 0 and before > 0:
+            values = np.maximum(values, _TRICKLE * values.max())
+        return cls(np.maximum.accumulate(times), values)
+
+    def after(self, time: float) -> tuple[float, float]:
+        """The value just after a time, and its rate of change."""
+        last = int(np.searchsorted(self.times, time, side="right")) - 1
+        if last == len(self.times) - 1:
+            return self.values[last], 0.0
+        slope = (self.values[last + 1] - self.values[last]) / (self.times[last + 1] - self.times[last])
+        return self.values[last] + slope * (time - self.times[last]), slope

@@ -1,0 +1,77 @@
+"""CasADi expressions as NumPy functions: over many samples, or as equations to solve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from tearless.equations.assembly import DENSE_LIMIT
+from tearless.equations.kernel import Array
+from tearless.solver.buffered import Buffered
+from tearless.steady.newton import Square, newton
+
+_BLOCK = 64
+
+
+class Sampled:
+    """Outputs of a ``sample`` and of ``constants``, for each row of an array of samples."""
+
+    def __init__(self, sample: Any, constants: Any, outputs: Any) -> None:
+        self._function = casadi.Function("sampled", [sample, constants], [casadi.densify(outputs)])
+        self._one = Buffered(self._function)
+        self._many: Buffered | None = None
+
+    def one(self, sample: Array, constants: Array) -> Array:
+        self._one.inputs[0][:], self._one.inputs[1][:] = sample, constants
+        self._one()
+        return self._one.outputs[0].copy()
+
+    def __call__(self, samples: Array, constants: Array) -> Array:
+        if self._many is None:
+            self._many = Buffered(self._function.map("samples", "serial", _BLOCK, [1], []))
+        buffer, found = self._many, np.empty((len(samples), self._function.nnz_out(0)))
+        buffer.inputs[1][:] = constants
+        inputs, outputs = buffer.inputs[0].reshape(_BLOCK, -1), buffer.outputs[0].reshape(_BLOCK, found.shape[1])
+        for first in range(0, len(samples), _BLOCK):
+            block = samples[first : first + _BLOCK]
+            inputs[: len(block)] = block
+            buffer()
+            found[first : first + _BLOCK] = outputs[: len(block)]
+        return found
+
+
+class Implicit:
+    """Square equations in the entries ``places`` of a sample."""
+
+    def __init__(self, sample: Any, constants: Any, rows: Any, places: Array) -> None:
+        self.places, self._rows = places, Sampled(sample, constants, rows)
+        if len(places):
+            jacobian = casadi.jacobian(rows, sample[places.tolist()])
+            self._is_dense, sparsity = len(places) <= DENSE_LIMIT, jacobian.sparsity()
+            self._pattern = np.array(sparsity.row()), np.array(sparsity.colind())
+            entries = casadi.vec(jacobian.T) if self._is_dense else casadi.vec(jacobian.nz[:])
+            self._slopes = Sampled(sample, constants, entries)
+
+    def solve(self, sample: Array, constants: Array, sizes: Array, lower: Array) -> Array | None:
+        """The sample with its unknowns solved for, or None. ``sizes`` and ``lower`` are for the whole sample."""
+        trial, count, magnitudes = sample.copy(), len(self.places), sizes[self.places]
+
+        def residual(x: Array) -> Array:
+            trial[self.places] = x
+            return self._rows.one(trial, constants)
+
+        def jacobian(x: Array) -> Any:
+            trial[self.places] = x
+            slopes = self._slopes.one(trial, constants)
+            if self._is_dense:
+                return slopes.reshape(count, count)
+            return sparse.csc_array((slopes, *self._pattern), shape=(count, count))
+
+        square = Square(residual, jacobian, lambda _: magnitudes, lower[self.places], np.array(np.inf))
+        if (root := newton(square, sample[self.places])) is None:
+            return None
+        trial[self.places] = root.x
+        return trial

@@ -1,0 +1,127 @@
+"""The audit of a transient: what each vessel gained against what crossed its ports, and the error of each mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import casadi
+import numpy as np
+
+from tearless.checks import Check
+from tearless.dynamics.dae import Dae, Store
+from tearless.dynamics.feedback import kinetics_in
+from tearless.dynamics.panels import Panels
+from tearless.dynamics.readings import Reader, kernel_of
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.mesh import AT_END, AT_START, POINTS
+from tearless.model.entries import evaluate
+from tearless.model.stream import ENERGY_KEY
+
+_REMEDY = "what the unit gained is not what crossed its ports. Try a smaller rtol."
+
+
+class Ledger:
+    """The balances round each unit that holds something, from its ports and not from the integrated equations."""
+
+    def __init__(self, dae: Dae, reader: Reader) -> None:
+        self.dae = dae
+        self._units: list[tuple[Level, list[str], Array, Array]] = []
+        columns, by_part = [], dict[Any, list[Store]]()
+        for store in dae.stores:
+            if store.name:
+                by_part.setdefault(store.level.parent or store.level, []).append(store)
+        for part, stores in by_part.items():
+            keys, crossing = self._crossing(part, stores, reader)
+            holding = np.zeros((len(keys), dae.holdups.stop))
+            for store in stores:
+                for column, key in enumerate(store.keys):
+                    if key in keys:
+                        holding[keys.index(key), store.places[:, column]] = store.widths
+            self._units.append((part, keys, holding, self._beyond_reaction(part, keys)))
+            columns.append(crossing)
+        self._crossings = dae.sampled(casadi.vcat(columns))
+
+    def _crossing(self, part: Level, stores: list[Store], reader: Reader) -> tuple[list[str], Any]:
+        """For each key, the net flow into the unit, and then the sum of those flows' sizes."""
+        unit, is_batch = part.unit, bool(stores[0].level.parent and stores[0].level.block.is_time)
+        assert unit
+        outline = unit.outline
+        signed = [(outline.streams[name], 1) for name in outline.inlets]
+        signed += [(outline.streams[name], -1) for name in outline.outlets]
+        keys = list(dict.fromkeys(key for store in stores for key in store.keys if not key.endswith(" ")))
+        terms = {j: [sign * s.molar_flow[j] for s, sign in signed if j in s.molar_flow] for j in keys}
+        if not is_batch and all(ENERGY_KEY in store.keys for store in stores):
+            terms[ENERGY_KEY] = [*(sign * stream.enthalpy_flow for stream, sign in signed), unit.heat_added()]
+        if not is_batch:
+            for j in keys:
+                terms[j].append(unit.formed(j))
+        expressions = {key: sum(parts) for key, parts in terms.items()}
+        expressions |= {f"size of {key}": sum(abs(term) for term in parts) for key, parts in terms.items()}
+        crossing = reader.symbolic(kernel_of(self.dae.model, ("ledger", part), expressions), z=self.dae.z)
+        if ENERGY_KEY in terms:
+            energies = np.concatenate([store.places[:, -1] for store in stores]).tolist()
+            widths = casadi.DM(np.concatenate([store.widths for store in stores]))
+            crossing[len(terms) - 1] += casadi.dot(widths, self.dae.compression[energies])
+        return list(terms), crossing
+
+    @staticmethod
+    def _beyond_reaction(part: Level, keys: list[str]) -> Array:
+        """A matrix that takes out of a misfit whatever a little more of each reaction explains.
+
+        A fast reaction's rate magnifies the least error of a concentration, but cannot break what reactions conserve.
+        """
+        kinetics, identity = kinetics_in(part), np.eye(len(keys))
+        if kinetics is None or not kinetics.names:
+            return identity
+        made = np.array([[counts.get(key, 0.0) for counts in kinetics.stoichiometry.values()] for key in keys])
+        extents = np.linalg.pinv(made)
+        if ENERGY_KEY in keys:
+            made[-1] = [-evaluate(kinetics.heats.get(name, 0)) for name in kinetics.names]
+        return identity - made @ extents
+
+    def checks(
+        self, panels: Panels, samples: Array, constants: Array, moved: Array, sizes: Array, rtol: float
+    ) -> Iterator[Check]:
+        """``moved`` is what jumps in volume, pressure or imposed temperature have put into the vessels at once."""
+        totals, first = panels.quadrature @ self._crossings(samples, constants), 0
+        start, end = samples[0, self.dae.holdups], samples[-1, self.dae.holdups]
+        amounts = abs(start) + abs(end) + sizes[self.dae.holdups]
+        for part, keys, holding, beyond in self._units:
+            net, gross = totals[first : first + 2 * len(keys)].reshape(2, -1)
+            first += 2 * len(keys)
+            misfit = abs(beyond @ (net - holding @ (end - start - moved)))
+            errors = misfit / (abs(beyond) @ (gross + holding @ amounts) + 1e-9 * (holding @ amounts) + 1e-300)
+            has_energy = keys[-1] == ENERGY_KEY
+            worst = int(np.argmax(errors[: len(keys) - has_energy]))
+            yield Check("species balance", float(errors[worst]), 100 * rtol, f"{part.name} ({keys[worst]})", _REMEDY)
+            if has_energy:
+                yield Check("energy balance", float(errors[-1]), 100 * rtol, part.name, _REMEDY)
+
+
+def mesh_errors(dae: Dae, panels: Panels, samples: Array, constants: Array) -> dict[Level, Array]:
+    """For each element, the jump of the fluxes on entering it, summed over the run, against their largest so summed."""
+    system, errors = dae.system, {}
+    for axis in system.axes:
+        if axis.block.is_time or axis.parent is None:
+            continue
+        outputs = dae.at_points(axis.kernel, axis, dae.z)
+        enter = dae.at_points(axis.parent.kernel, axis.parent, dae.z)[axis.parent.enter_slots[axis], :]
+        parts = [casadi.vec(outputs[axis.flux_slots, :]), casadi.vec(outputs[axis.floor_slots, 0]), casadi.vec(enter)]
+        function, count = dae.sampled(casadi.vcat(parts)), len(axis.balances)
+        jumps, largest = np.zeros((axis.mesh.count, count)), np.full(count, 1e-300)
+        for block in np.array_split(np.arange(len(samples)), len(samples) // 256 + 1):
+            flux, floor, entering = np.split(
+                function(samples[block], constants), np.cumsum([x.numel() for x in parts[:2]]), 1
+            )
+            flux = flux.reshape(len(block), system.points[axis.parent], axis.mesh.count, POINTS, count)
+            flux = np.where(axis.backward, flux[:, :, ::-1, ::-1], flux)
+            before = np.concatenate([entering.reshape(len(block), -1, 1, count), (AT_END @ flux)[:, :, :-1]], axis=2)
+            weights = panels.quadrature[block]
+            jumps += np.tensordot(weights, abs(AT_START @ flux - before).max(axis=1), 1)
+            size = abs(flux).max(axis=(1, 2, 3))
+            # What is next to nothing beside the main flows cannot be known to more digits than they are.
+            largest += weights @ (size + abs(floor) * np.where(axis.nonnegative, 1e2, 1))
+        errors[axis] = (np.where(axis.backward, jumps[::-1], jumps) / largest).max(axis=1)
+    return errors

@@ -1,0 +1,57 @@
+"""What the wiring and the kinetics alone say about feedback, before anything is solved."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tearless.chemistry.kinetics import Kinetics
+from tearless.equations.level import Level
+from tearless.equations.model import Model
+from tearless.model.entries import evaluate
+from tearless.model.stream import ENERGY_KEY
+
+
+def back_mixed(model: Model) -> list[Level]:
+    """The reacting units in which what happens downstream acts upstream: by mixing, counterflow or a loop."""
+    if "back-mixed" not in model.cache:
+        flowsheet = model.flowsheet
+        looped = {unit for group in flowsheet.wiring.groups() if len(group) > 1 for unit in group}
+        looped |= {link.source.unit for link in flowsheet.wiring.links if link.source.unit is link.destination.unit}
+        # A constraint of the user's own may be a control loop.
+        has_laws = any(row.origin.parent_block() is flowsheet for row in model.parts[-1].rows)
+        model.cache["back-mixed"] = [
+            part
+            for part in model.parts[:-1]
+            if any(row.storage for level in part.family() for row in level.rows)
+            and (has_laws or part.unit in looped or not part.children or any(a.backward.any() for a in part.children))
+        ]
+    parts: list[Level] = model.cache["back-mixed"]
+    return parts
+
+
+def self_accelerating(model: Model) -> list[str]:
+    """The back-mixed units whose reactions can speed up as they go, which is what several steady states need."""
+    return [part.name for part in back_mixed(model) if _can_accelerate(part)]
+
+
+def kinetics_in(part: Level) -> Kinetics | None:
+    kinetics = vars(part.block).get("kinetics")
+    return kinetics if isinstance(kinetics, Kinetics) else None
+
+
+def _can_accelerate(part: Level) -> bool:
+    if (kinetics := kinetics_in(part)) is None:
+        return False
+    stores = [row.storage for level in part.family() for row in level.rows if row.storage]
+    can_warm = any(store.key == ENERGY_KEY or store.vessel is None for store in stores)
+    if can_warm and any(evaluate(heat) < 0 for heat in kinetics.heats.values()):
+        return True
+    return any(_is_unusual(bound.reaction) for bound in kinetics.reactions)
+
+
+def _is_unusual(reaction: Any) -> bool:
+    """Autocatalysis, inhibition, or a rate law that could hide either."""
+    return reaction.rate is not None or any(
+        order < 0 or (order > 0 and reaction.stoichiometry.get(species, 0) > 0)
+        for species, order in reaction.orders.items()
+    )

@@ -1,0 +1,145 @@
+"""What the vessels hold when a transient starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from tearless import quantities as kinds
+from tearless.dynamics.vessels import Holdup
+from tearless.equations.kernel import Array
+from tearless.equations.system import System
+from tearless.errors import InputError
+from tearless.naming import spelling_in
+from tearless.quantities import GAS_CONSTANT, shown, to_si
+from tearless.wording import known_species, listed, suggestion
+
+_KINDS = {
+    "temperature": kinds.TEMPERATURE,
+    "concentration": kinds.CONCENTRATION,
+    "mole_fraction": kinds.FRACTION,
+    "partial_pressure": kinds.PARTIAL_PRESSURE,
+}
+
+
+def fill_with_feed(system: System, z: Array, holdups: list[Holdup]) -> None:
+    """Put in each vessel the mixture of the fresh feeds upstream of it, as yet unreacted."""
+    model, wiring = system.model, system.model.flowsheet.wiring
+    graph, feeds = wiring.side_graph(), wiring.feeds()
+    for holdup in holdups:
+        assert holdup.level.unit
+        outline, stream = holdup.level.unit.outline, holdup.stream
+        side = next(
+            side
+            for side in outline.sides.values()
+            if stream in side.interior or any(outline.streams[name] is stream for name in side.outlets)
+        )
+        upstream = nx.ancestors(graph, side) | {side}
+        sources = [end.stream for end in feeds if end.side in upstream and end.stream.package is stream.package]
+        fed = np.array([[z[system.place_of(model.index[id(x)])] for x in source.members] for source in sources])
+        shares = fed[:, : len(stream.members) - 2][:, -1 if stream.fluid and stream.fluid.carries_volume else 0 :]
+        for variable, column in zip(stream.members, fed.T, strict=True):
+            if variable is stream.temperature and holdup.holds_energy:
+                z[holdup.places(system, variable)] = np.average(column, weights=shares.sum(axis=1))
+            elif variable is not stream.temperature and variable is not stream.pressure:
+                z[holdup.places(system, variable)] = column.sum()
+
+
+class Filling:
+    """The user's ``initial`` values. With ``is_whole`` they must describe every vessel; else they alter a given state."""
+
+    def __init__(self, initial: Any, holdups: list[Holdup], *, is_whole: bool) -> None:
+        if not isinstance(initial, Mapping):
+            raise InputError(
+                f'initial = {shown(initial)} is not understood. Give "feed", or values by path, as in '
+                '{"reactor.temperature": "300 K", "reactor.concentration[A]": "1 mol/L"}.'
+            )
+        self.is_whole = is_whole
+        self.given: dict[Holdup, dict[str, Any]] = {holdup: {} for holdup in holdups}
+        paths: dict[str, tuple[Holdup, str, str | None]] = {}
+        for holdup in holdups:
+            paths |= {f"{holdup.name}.{word}": (holdup, word, None) for word in ("temperature", "solvent")}
+            for word in list(_KINDS)[1:]:
+                paths |= {f"{holdup.name}.{word}[{j}]": (holdup, word, j) for j in holdup.stream.species}
+        for stem, values in initial.items():
+            by_path = {f"{stem}[{j}]": x for j, x in values.items()} if isinstance(values, Mapping) else {stem: values}
+            for path, value in by_path.items():
+                if (known := spelling_in(path, paths) or spelling_in(path.replace(".outlet.", "."), paths)) is None:
+                    advice = suggestion(path, paths) if paths else "A batch starts from its charge: change that."
+                    raise InputError(f"initial names {path!r}, which is not what a vessel holds. {advice}")
+                holdup, word, species = paths[known]
+                if word == "solvent":
+                    self.given[holdup][word] = known_species(value, holdup.stream.species, f"initial {path}")
+                elif species is None:
+                    self.given[holdup][word] = to_si(value, _KINDS[word], f"initial {path}")
+                else:
+                    self.given[holdup].setdefault(word, {})[species] = to_si(value, _KINDS[word], f"initial {path}")
+        if is_whole:
+            self._refuse_gaps()
+
+    def _refuse_gaps(self) -> None:
+        lacking = []
+        for holdup, given in self.given.items():
+            if holdup.holds_energy and "temperature" not in given:
+                lacking.append(f"{holdup.name}.temperature")
+            # A jacket of one coolant can hold nothing else.
+            if not set(given) - {"temperature"} and not (holdup.vessel.name and len(holdup.stream.species) == 1):
+                lacking.append(f"{holdup.name}.concentration")
+        if lacking:
+            raise InputError(
+                f"initial does not say what every vessel holds: it lacks {listed(lacking)}. Give them, or give a "
+                "result as start= to supply the rest."
+            )
+
+    def apply(self, system: System, z: Array) -> None:
+        for holdup, given in self.given.items():
+            temperature = holdup.places(system, holdup.stream.temperature)
+            if "temperature" in given and holdup.holds_energy:
+                z[temperature] = given["temperature"]
+            elif "temperature" in given and not np.allclose(z[temperature], given["temperature"], rtol=1e-9):
+                raise InputError(
+                    f"initial {holdup.name}.temperature = {given['temperature']:.6g} K is inconsistent: that vessel "
+                    "has no energy balance, so its temperature is imposed. Leave it out, or drive it with changes=."
+                )
+            if set(given) - {"temperature"}:
+                self._compose(system, z, holdup, given)
+
+    def _compose(self, system: System, z: Array, holdup: Holdup, given: dict[str, Any]) -> None:
+        stream, fluid, name = holdup.stream, holdup.stream.fluid, holdup.name
+        assert fluid
+        places = np.array([holdup.places(system, flow) for flow in stream.molar_flow.values()])
+        words = [word for word in given if word not in ("temperature", "solvent")] or ["concentration"]
+        word, named = words[0], given.get(words[0], {})
+        is_fit = word == "concentration" or fluid.is_gas or (word == "mole_fraction" and not fluid.carries_volume)
+        if len(words) > 1 or not is_fit:
+            raise InputError(f"initial describes {name} by {listed(words)}. For this fluid give concentration alone.")
+        values = np.array([[named.get(j, 0.0)] for j in stream.species])
+        is_named = np.array([[j in named] for j in stream.species])
+        if fluid.carries_volume:
+            flow = z[holdup.places(system, stream.flow)]
+            z[places] = np.where(is_named | self.is_whole, values * flow, z[places])
+            return
+        # Each species takes up a share of the whole: of the volume, or of the moles.
+        room = np.ones((len(places), 1))
+        if fluid.is_gas and word != "mole_fraction":
+            pressure, temperature = (z[holdup.places(system, x)] for x in (stream.pressure, stream.temperature))
+            values = values / pressure * (GAS_CONSTANT * temperature if word == "concentration" else 1)
+        elif fluid.molar_volume and word == "concentration":
+            room = np.array([[fluid.molar_volume[j]] for j in stream.species])
+        shares, whole = values * room, (z[places] * room).sum(axis=0)
+        if "solvent" in given:
+            rest = np.array([[float(j == given["solvent"])] for j in stream.species])
+            shares = shares if self.is_whole or not named else np.where(is_named, shares, z[places] * room / whole)
+            shares = shares * (1 - rest)
+        else:
+            rest = np.where(is_named | self.is_whole, 0.0, z[places] * room)
+        left, has_rest = 1 - shares.sum(axis=0), rest.sum(axis=0) > 0
+        if (left < -1e-3).any() or (~has_rest & (left > 1e-3)).any():
+            raise InputError(
+                f"initial {name}.{word} is inconsistent: it fills {100 * (1 - left[0]):.5g} % of the vessel. Correct "
+                f'it, or name the species that makes up the rest as "{name}.solvent".'
+            )
+        z[places] = (shares + np.maximum(left, 0) * rest / (rest.sum(axis=0) + 1e-300)) * whole / room

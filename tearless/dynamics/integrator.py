@@ -1,0 +1,135 @@
+"""SUNDIALS IDAS, called a stretch at a time so that its output is a polynomial history of known accuracy."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from contextlib import redirect_stderr
+
+import casadi
+import numpy as np
+
+from tearless.dynamics.dae import Dae
+from tearless.dynamics.panels import DEGREE, NODES, TO_SERIES, Panels
+from tearless.equations.kernel import Array
+from tearless.errors import SolveError
+from tearless.solver.buffered import Buffered
+
+# A stretch starts with short panels, because what is fast is over soon after a restart.
+_EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-13, -3), np.arange(1, 9) / 8])
+_GRID = np.append((_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * NODES[:-1]).ravel(), 1.0)
+_PANELS = Panels(_GRID, DEGREE * np.arange(len(_EDGES) - 1))
+_SAMPLES = _PANELS.samples
+# The integrator's local tolerance, as a share of the accuracy that is asked for.
+_LOCAL_SHARE = 0.01
+
+
+def _resampling(panels: Panels, times: Array) -> Array:
+    matrix = np.zeros((len(times), len(panels.times)))
+    np.put_along_axis(matrix, *panels.sampler(times), axis=1)
+    return matrix
+
+
+_TO_ONE_PANEL = _resampling(_PANELS, NODES)
+_FROM_ONE_PANEL = _resampling(Panels(NODES, np.zeros(1, dtype=int)), _GRID)
+
+
+class Stalled(SolveError):
+    """The integrator can make no more headway."""
+
+
+class Integrator:
+    """Time runs from 0 to 1 over a stretch, and the unknowns are in multiples of their sizes, so one instance serves all."""
+
+    def __init__(self, dae: Dae, rtol: float) -> None:
+        self.dae, self.rtol = dae, rtol
+        count, held = dae.states.stop, dae.holdups.stop
+        scaled, sizes = casadi.SX.sym("scaled", count), casadi.SX.sym("sizes", count)
+        share, span = casadi.SX.sym("share"), casadi.SX.sym("span")
+        first = casadi.SX.sym("first", dae.sample.numel() - count)
+        inputs = dae.inputs.stop - count
+        moving = casadi.vertcat(first[inputs : 2 * inputs, :], casadi.SX.zeros(inputs), 1)
+        rates, algebraic = casadi.substitute(
+            [dae.rates, dae.algebraic], [dae.sample], [casadi.vertcat(scaled * sizes, first + moving * span * share)]
+        )
+        problem = {
+            "t": share,
+            "x": scaled[:held],
+            "z": scaled[held:, :],
+            "p": casadi.vertcat(span, sizes, first, dae.constants),
+            "ode": casadi.densify(rates * (span / sizes[:held])),
+            "alg": casadi.densify(algebraic),
+        }
+        tolerance = max(_LOCAL_SHARE * rtol, 1e-13)
+        options = {
+            "reltol": tolerance,
+            "abstol": tolerance,
+            "suppress_algebraic": True,
+            "max_num_steps": 1000,
+            "first_time": 1e-3 * float(_GRID[1]),
+            "linear_solver": "csparse",
+            "disable_internal_warnings": True,
+            "show_eval_warnings": False,
+        }
+        function = casadi.integrator("transient", "idas", problem, 0.0, _GRID[1:].tolist(), options)
+        self._idas = Buffered(function)
+        self._x0, self._z0, self._p = (self._idas.inputs[function.index_in(name)] for name in ("x0", "z0", "p"))
+        self._x, self._z = (self._idas.outputs[function.index_out(name)] for name in ("xf", "zf"))
+
+    def run(self, sample: Array, constants: Array, sizes: Array, length: float, *, is_thrifty: bool) -> Iterator[Array]:
+        """Runs of whole panels, each an array of samples, from a consistent ``sample`` for ``length`` seconds.
+
+        If it ``is_thrifty``, a stretch that one panel describes well enough is returned as that.
+        """
+        dae, done, span, start, setbacks = self.dae, 0.0, length, sample[-1], 0
+        while done < length:
+            dae.model.effort.spend("integrator starts")
+            is_last = span >= 0.999 * (length - done)
+            span = length - done if is_last else span
+            if span < 1e-17 * (start + done) or setbacks > 40:
+                raise Stalled
+            if (scaled := self._stretch(sample, constants, sizes, span)) is None:
+                span, setbacks = span / 8, setbacks + 1
+                continue
+            by_panel = scaled[_SAMPLES]
+            tails = abs(TO_SERIES[-2:] @ by_panel).max(axis=1) / (1 + abs(by_panel[:, DEGREE // 2]))
+            errors = tails.max(axis=1) / (2 * self.rtol)
+            # A start can be singular, as that of a log mean is, and no panel then fits it however short.
+            errors[0] *= setbacks < 2
+            good = int(np.argmax(errors > 1)) if (errors > 1).any() else len(errors)
+            if good:
+                grid, scaled, setbacks = _GRID[: good * DEGREE + 1], scaled[: good * DEGREE + 1], 0
+                if is_thrifty and good == len(errors):
+                    single = _TO_ONE_PANEL @ scaled
+                    if (abs(_FROM_ONE_PANEL @ single - scaled) <= 0.3 * self.rtol * (1 + abs(scaled))).all():
+                        grid, scaled = NODES, single
+                yield (samples := self._samples(sample, scaled * sizes, grid * span))
+                done = length if is_last and good == len(errors) else done + span * _EDGES[good]
+                sample = samples[-1]
+            if good == len(errors):
+                span *= min(1e3 if errors.max() < 0.02 else 4, 2 * max(errors[-8:].max(), 1e-30) ** (-2 / DEGREE))
+            else:
+                shrink = min(0.6, max(0.1, 0.8 * errors[good] ** (-1 / DEGREE)))
+                span, setbacks = 8 * shrink * span * (_EDGES[good + 1] - _EDGES[good]), setbacks + (not good)
+
+    def _stretch(self, sample: Array, constants: Array, sizes: Array, span: float) -> Array | None:
+        count, held = self.dae.states.stop, self.dae.holdups.stop
+        scaled = np.empty((len(_GRID), count))
+        scaled[0] = sample[:count] / sizes
+        self._x0[:], self._z0[:] = scaled[0, :held], scaled[0, held:]
+        self._p[:] = np.concatenate([[span], sizes, sample[count:], constants])
+        try:
+            # SUNDIALS reports a failure on standard error too, and here a failure only means a shorter stretch.
+            with redirect_stderr(io.StringIO()):
+                self._idas()
+        except (RuntimeError, SolveError):
+            return None
+        scaled[1:, :held], scaled[1:, held:] = self._x.reshape(-1, held), self._z.reshape(len(_GRID) - 1, -1)
+        return scaled if np.isfinite(scaled).all() else None
+
+    def _samples(self, first: Array, states: Array, elapsed: Array) -> Array:
+        samples = np.empty((len(states), len(first)))
+        samples[:, self.dae.states], samples[:, self.dae.slopes] = states, first[self.dae.slopes]
+        samples[:, self.dae.inputs] = first[self.dae.inputs] + elapsed[:, None] * first[self.dae.slopes]
+        samples[:, -1] = first[-1] + elapsed
+        return samples

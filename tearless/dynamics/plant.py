@@ -1,0 +1,169 @@
+"""The plant as built: what a design has solved for is held, and the specifications that it served are let go."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+from tearless.equations.assembly import Jacobian
+from tearless.equations.model import Model, Selection
+from tearless.errors import SpecificationError
+from tearless.model.axis import Closure
+from tearless.model.dimensions import unit_text
+from tearless.model.wiring import End
+from tearless.quantities import dimension
+from tearless.steady.solve import Steady
+from tearless.wording import listed
+
+_HARDWARE = {dimension(unit) for unit in ("m", "m^2", "m^3", "kg", "W/K", "W/m^2/K")}
+# What it costs to leave a leaf unknown, or to drop a row, when choosing what to hold.
+_STATE, _OWN_VARIABLE, _OPERATING, _BUILT, _FALLBACK, _EQUATION = 1, 3, 10, 100, 1e3, 1e7
+
+
+@dataclass(eq=False)
+class Plant:
+    """``held`` names the unknowns that keep their steady values, and ``released`` the specifications that go."""
+
+    selection: Selection
+    held: list[str]
+    released: list[str]
+
+    @property
+    def is_design(self) -> bool:
+        return bool(self.held or self.released)
+
+    @property
+    def words(self) -> str:
+        released = f", and {listed(self.released)} left to vary" if self.released else ""
+        return f"{listed(self.held) or 'every setting'} held as solved{released}"
+
+
+def plant_of(steady: Steady, driven: Iterable[int] = ()) -> Plant:
+    """``driven`` are leaves that will be given values, so they stay specified or become so."""
+    key = "plant", steady.structure, frozenset(driven)
+    if key not in steady.model.cache:
+        steady.model.cache[key] = _Rating(steady, key[2]).settle()
+    plant: Plant = steady.model.cache[key]
+    return plant
+
+
+def inputs_of(model: Model) -> set[int]:
+    """The leaves that say what a plant is and what it is fed."""
+    wiring = model.flowsheet.wiring
+    variables = [x for unit in wiring.units.values() for x in unit.outline.settings]
+    variables += [x for end in wiring.feeds() for x in end.members]
+    return {model.index[id(x)] for x in variables if id(x) in model.index}
+
+
+class _Rating:
+    def __init__(self, steady: Steady, driven: frozenset[int]) -> None:
+        self.model, self.whole, self.driven = steady.model, steady.structure.selection, driven
+        steady.problem.pull()
+        self.system, self.inputs = steady.problem.system, inputs_of(steady.model)
+        self.free = set(self.whole.free.tolist())
+        self.owned = {leaf for leaves in self.model.owned.values() for leaf in leaves.tolist()}
+
+    def settle(self) -> Plant:
+        model = self.model
+        peaks = {
+            row: model.index[id(origin.variable)]
+            for row in self.whole.rows.tolist()
+            if isinstance(origin := model.rows[row].origin, Closure) and origin.variable is not None
+        }
+        regulated = {part for part in model.parts[:-1] if self._regulates_itself(part)}
+        fixed_results = {
+            leaf for part in model.parts[:-1] if part not in regulated for leaf in self._fixed_results(part)
+        } - self.driven
+        rows = set(self.whole.rows.tolist()) - set(peaks)
+        targets = self._targets(rows, regulated, fixed_results, set(peaks.values()))
+        unknown = (self.free | fixed_results) - set(peaks.values()) - self.driven
+        selection = Selection.of(unknown, rows - set(targets))
+        if len(self.system.rows(selection)) != len(self.system.columns(selection)):
+            selection = self._match(selection)
+        released = fixed_results | {leaf for leaves in targets.values() for leaf in leaves}
+        held = self.free - set(selection.free.tolist()) - set(peaks.values()) - self.driven
+        own = [model.rows[row].origin for row in targets if not model.rows[row].is_specification]
+        return Plant(selection, self._paths(held), self._paths(released) + [f"the constraint {c.name}" for c in own])
+
+    def _regulates_itself(self, part: Any) -> bool:
+        """Whether a unit without holdup meets its own specification by a duty or a split, as a controller would."""
+        if part.children or part.unit.outline.storage:
+            return False
+        adjusted = [x for x in part.unit.outline.settings if self.model.index[id(x)] in self.free - self.driven]
+        return bool(adjusted) and not any(dimension(unit_text(x)) in _HARDWARE for x in adjusted)
+
+    def _fixed_results(self, part: Any) -> set[int]:
+        outline = part.unit.outline
+        variables = [x for name in outline.inlets + outline.outlets for x in End(part.unit, name).members]
+        variables += [x for x, _ in outline.defaults]
+        leaves = {self.model.index[id(x)] for x in variables if id(x) in self.model.index}
+        return {leaf for leaf in leaves - self.inputs if self.model.fixed[leaf]}
+
+    def _targets(self, rows: set[int], regulated: set[Any], results: set[int], peaks: set[int]) -> dict[int, set[int]]:
+        """The rows that ask for a result, each with the leaves that hold its specified value."""
+        model = self.model
+        asked = [
+            number
+            for number in sorted(rows)
+            for row in [model.rows[number]]
+            if not isinstance(row.origin, Closure)
+            and (row.is_specification or row.origin.parent_block() is model.flowsheet)
+            and row.level not in regulated
+        ]
+        if not asked:
+            return {}
+        pattern = Jacobian(self.system.residual, np.array(asked), np.arange(len(model.leaves))).pattern.tocsr()
+        outcomes = ((self.free & self.owned) - self.inputs) | results
+        found = {}
+        for number, uses in zip(asked, np.split(pattern.indices, pattern.indptr[1:-1]), strict=True):
+            leaves = set(uses.tolist())
+            values = {leaf for leaf in leaves if model.leaves[leaf].parent_block().local_name == "specified"}
+            if model.rows[number].is_specification:
+                is_law = bool(values & self.driven)
+            else:
+                # A constraint of the user's that ties a setting to the state is a control law, and stays.
+                is_law = bool((leaves & self.free) - outcomes - self.driven)
+            if leaves & peaks or (leaves & outcomes and not is_law):
+                found[number] = values
+        return found
+
+    def _match(self, loose: Selection) -> Selection:
+        """Give each row an unknown, the states first. What is left over is held."""
+        model, system = self.model, self.system
+        pattern = sparse.csr_array(Jacobian(system.residual, system.rows(loose), system.columns(loose)).pattern)
+        costs = np.full(pattern.shape[1], float(_STATE))
+        costs[: len(loose.free)] = [self._cost(leaf) for leaf in loose.free.tolist()]
+        dropping = np.full(pattern.shape[0], _EQUATION)
+        dropping[: len(loose.rows)] = [
+            _EQUATION if getattr(model.rows[row].origin, "active", True) else _FALLBACK for row in loose.rows
+        ]
+        choices = sparse.hstack([pattern @ sparse.diags_array(costs), sparse.diags_array(dropping)], format="csr")
+        matched = min_weight_full_bipartite_matching(choices)[1]
+        is_kept = matched < pattern.shape[1]
+        if (dropping[~is_kept] == _EQUATION).any():
+            raise SpecificationError(
+                f"{listed(self._paths(self.driven)) or 'A specification'} cannot be set apart from the other "
+                "specifications, which already settle it. Change one of those, or free it and fix this one first."
+            )
+        return Selection.of(loose.free[matched[matched < len(loose.free)]], loose.rows[is_kept[: len(loose.rows)]])
+
+    def _cost(self, leaf: int) -> float:
+        if leaf not in self.owned:
+            return _OWN_VARIABLE if self.model.leaves[leaf].parent_block() is self.model.flowsheet else _BUILT
+        if leaf not in self.inputs:
+            return _STATE
+        return _BUILT if dimension(unit_text(self.model.leaves[leaf])) in _HARDWARE else _OPERATING
+
+    def _paths(self, leaves: Iterable[int]) -> list[str]:
+        names = {id(self.model.leaves[leaf]): self.model.names[leaf] for leaf in sorted(leaves)}
+        if not names:
+            return []
+        for path, entry in reversed(self.model.flowsheet.entries().items()):
+            if id(entry.handle) in names:
+                names[id(entry.handle)] = path
+        return list(names.values())

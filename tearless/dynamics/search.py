@@ -1,0 +1,159 @@
+"""The search for every steady state, with no guesses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tearless.dynamics.curve import Curve, Gauge, Point
+from tearless.dynamics.feedback import back_mixed
+from tearless.dynamics.plant import inputs_of, plant_of
+from tearless.dynamics.vessels import places_of
+from tearless.equations.kernel import Array
+from tearless.equations.model import Snapshot
+from tearless.steady.continuation import relax
+from tearless.steady.diagnosis import has_negative_flow
+from tearless.steady.solve import Steady
+
+# The reactions are slowed and sped up by at most e to this power.
+_REACH = 32.0
+_SEARCH_RTOL = 1e-4
+_MOST_TRACED_ALONE = 6
+MOST_STATES = 100
+
+
+@dataclass(eq=False)
+class State:
+    snapshot: Snapshot
+    outer: Array
+
+
+class Search:
+    """Follows each state round its folds as the reactions are slowed and sped up, and starts afresh from other fillings.
+
+    ``is_complete`` turns false if a curve was lost on the way.
+    """
+
+    def __init__(self, steady: Steady) -> None:
+        self.steady, self.model, self.problem = steady, steady.model, steady.problem
+        self.gauge, self.is_complete = Gauge(steady), True
+        self.states: list[State] = []
+        self._is_design = plant_of(steady).is_design
+        activities = [
+            self.model.index[id(unit.outline.activity)]
+            for unit in self.model.flowsheet.wiring.units.values()
+            if id(unit.outline.activity) in self.model.index
+        ]
+        alone = [[leaf] for leaf in activities] if 1 < len(activities) <= _MOST_TRACED_ALONE else []
+        rtol = max(steady.rtol, _SEARCH_RTOL)
+        self.curves = [Curve(steady, x, is_log=True, stride=2.0, rtol=rtol) for x in [activities, *alone] if x]
+        self._traced: set[tuple[Curve, State]] = set()
+
+    def run(self) -> list[State]:
+        """Search from the state that the model holds."""
+        self.states.append(first := State(self.model.snapshot(), self.gauge.read()))
+        self._trace_all()
+        if back_mixed(self.model) or self._is_design:
+            for _ in self._other_starts(first):
+                if self._adopt():
+                    self._trace_all()
+        return self.states
+
+    def _adopt(self) -> State | None:
+        """The state that the model holds, which is added if it is new. None if it is impossible."""
+        if not self.problem.solve(self.steady.rtol) or has_negative_flow(self.model):
+            return None
+        outer = self.gauge.read()
+        known = next((s for s in self.states if self.gauge.agree(s.outer, outer, self.steady.rtol)), None)
+        if known is None and len(self.states) < MOST_STATES:
+            self.states.append(known := State(self.model.snapshot(), outer))
+        return known
+
+    def _trace_all(self) -> None:
+        for state in self.states:
+            for curve in self.curves:
+                if (curve, state) not in self._traced:
+                    self._traced.add((curve, state))
+                    self.model.restore(state.snapshot)
+                    if (point := curve.here()) and not self._trace(curve, state, point):
+                        self._trace(curve, state, point.reversed())
+
+    def _trace(self, curve: Curve, origin: State, last: Point) -> bool:
+        """Adopt each state at which the reactions pass their true speed. True if the curve closes on itself."""
+        is_returning, previous = False, math.inf
+        for point in curve.follow(last, -_REACH, _REACH):
+            if last.coordinate * point.coordinate < 0:
+                self.model.restore(curve.crossing(last, point, 0.0).snapshot)
+                self.model.values[curve.leaves] = 1.0
+                if (state := self._adopt()) is origin:
+                    return True
+                self._traced |= {(curve, state)} if state else set()
+            last, is_returning = point, is_returning != point.is_fold
+            self.model.restore(point.snapshot)
+            if has_negative_flow(self.model):
+                return False
+            # A profile grows ever sharper and dearer with the rate, so it is left once it has stopped responding.
+            response = abs(point.weights * point.heading)[:-1].max(initial=0) / max(abs(point.tangent[-1]), 1e-300)
+            is_leaving = point.coordinate * point.tangent[-1] > 0 and abs(point.coordinate) > 3
+            if self.model.axes and is_leaving and not is_returning and response <= min(previous, 0.7):
+                return False
+            previous = response
+        self.is_complete &= abs(last.coordinate) > 3 or self._is_design
+        return False
+
+    def _other_starts(self, first: State) -> Iterator[None]:
+        """Leave in the model, in turn, whatever is reached from vessels that were seeded, heated or filled at random."""
+        species = self._largest_fractions(first)
+        absent = [name for name, fraction in species.items() if fraction < 1e-7]
+        seedings = [[name] for name in absent[:6]] + [absent] * (len(absent) > 1)
+        fillings = [(seeded, 1.0) for seeded in seedings] + [(list(species), 1.25), (list(species), 1.7)]
+        for seeded, warming in [] if self._is_design else fillings:
+            self._fill(first, dict.fromkeys(seeded, 1.0), warming)
+            if relax(self.problem, steps=150):
+                yield
+        random = np.random.default_rng(0)
+        for _ in range(0 if self.model.axes or len(self.gauge.free) > 200 else 24):
+            shares = {name: random.choice([0, 1]) * 10 ** random.uniform(-3, 0) for name in species}
+            self._fill(first, shares, random.uniform(0.9, 1.4), kept=random.uniform(0, 1) ** 3)
+            unknown = np.intersect1d(self.gauge.free, list(inputs_of(self.model))) if self._is_design else []
+            for leaf in unknown:
+                is_kelvin = str(self.model.leaves[leaf].get_units()) == "K"
+                self.model.values[leaf] *= random.uniform(0.8, 1.3) if is_kelvin else 10 ** random.uniform(-1, 1)
+            if self.problem.newton(iterations=25, least_damping=1e-2):
+                yield
+
+    def _streams(self) -> Iterator[tuple[dict[str, Array], Array]]:
+        """For each of our streams, the places in z of its molar flows by species, and of its temperature."""
+        system = self.problem.system
+        for part in self.model.parts[:-1]:
+            assert part.unit
+            outline = part.unit.outline
+            for stream in [*outline.streams.values(), *(s for side in outline.sides.values() for s in side.interior)]:
+                level = next((x for x in part.family() if id(stream.temperature) in x.column_of), part)
+                if stream.fluid:
+                    flows = {j: places_of(system, level, flow) for j, flow in stream.molar_flow.items()}
+                    yield flows, places_of(system, level, stream.temperature)
+
+    def _largest_fractions(self, first: State) -> dict[str, float]:
+        self.model.restore(first.snapshot)
+        self.problem.pull()
+        shares: dict[str, float] = {}
+        for flows, _ in self._streams():
+            total = sum(abs(self.problem.z[places]) for places in flows.values()) + 1e-300
+            for name, places in flows.items():
+                shares[name] = max(shares.get(name, 0.0), (self.problem.z[places] / total).max())
+        return shares
+
+    def _fill(self, first: State, shares: dict[str, float], warming: float, kept: float = 1.0) -> None:
+        self.model.restore(first.snapshot)
+        self.problem.pull()
+        z = self.problem.z.copy()
+        for flows, temperature in self._streams():
+            total = sum(z[places] for places in flows.values())
+            for name, places in flows.items():
+                z[places] = kept * z[places] + 0.3 * shares.get(name, 0.0) * total
+            z[temperature] *= warming
+        self.problem.push(z[self.problem.columns])

@@ -1,0 +1,54 @@
+"""The sizes below which the absolute error of a transient's unknowns no longer matters."""
+
+from __future__ import annotations
+
+import casadi
+import numpy as np
+
+from tearless.dynamics.dae import Dae
+from tearless.dynamics.readings import kernel_of
+from tearless.dynamics.vessels import Holdup
+from tearless.equations.kernel import Array
+
+# A species is accurate relative to itself down to this share: of all that a tank holds, or of its own most in a tube.
+_TANK_FLOOR, _TUBE_FLOOR = 1e-6, 0.1
+
+
+class Sizer:
+    """A vessel may start with none of what matters, as before a tracer test, so the feeds are looked at too."""
+
+    def __init__(self, dae: Dae, holdups: list[Holdup]) -> None:
+        self.dae, model = dae, dae.model
+        self._stores = [store for store in dae.stores if store.name]
+        feeds = [end.stream for end in model.flowsheet.wiring.feeds() if end.stream and end.stream.flow is not None]
+        volumes = {holdup.name: holdup.vessel.volume for holdup in holdups}
+        amounts = {}
+        for store in self._stores:
+            volume = volumes.get(store.name, 0)
+            stream = next((h.stream for h in holdups if h.name == store.name), None)
+            for number, feed in enumerate(feeds):
+                for key in store.keys:
+                    if stream and feed.package is stream.package and key in feed.molar_flow:
+                        amounts[store.name, key, number] = volume * feed.concentration[key]
+        kernel = kernel_of(model, "richest", {str(key): amount for key, amount in amounts.items()})
+        self._fed = dae.sampled(dae.at_points(kernel, dae.system.parts[-1], dae.z) if amounts else casadi.SX(0, 1))
+        firsts = {(store.name, key): store.places[0, n] for store in self._stores for n, key in enumerate(store.keys)}
+        self._fed_places = np.array([firsts[name, key] for name, key, _ in amounts], dtype=int)
+        self._species = [store.places[:, [not key.endswith(" ") for key in store.keys]] for store in self._stores]
+
+    def sizes(self, z: Array, floors: Array, trials: list[Array]) -> Array:
+        """For each entry of a sample. The first of the ``trials`` is the start, and others have the inputs at extremes."""
+        dae, start = self.dae, trials[0]
+        sizes, most = np.ones(len(start)), abs(start[dae.holdups])
+        for trial in trials:
+            np.fmax.at(most, self._fed_places, self._fed.one(trial, z[dae.constant_places]))
+        sizes[dae.holdups] = floors
+        for places in self._species:
+            amounts = most[places].max(axis=0)
+            if len(places) == 1:
+                sizes[places] = _TANK_FLOOR * amounts.sum()
+            else:
+                sizes[places] = _TUBE_FLOOR * np.where(amounts > 1e-9 * amounts.sum(), amounts, 0.1 * amounts.sum())
+        sizes[dae.holdups.stop : dae.turnovers.start] = dae.system.magnitudes(z)[dae.x_places]
+        sizes[dae.turnovers] = abs(start[dae.turnovers])
+        return np.where(sizes > 0, sizes, np.where(start != 0, abs(start), 1e-9))

@@ -1,0 +1,255 @@
+"""A transient from start to finish: its starting state, its runs on ever finer meshes, and its audit."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tearless.checks import Check, Checks
+from tearless.dynamics.changes import Signal
+from tearless.dynamics.conservation import mesh_errors
+from tearless.dynamics.events import Event
+from tearless.dynamics.filling import Filling, fill_with_feed
+from tearless.dynamics.machine import Machine
+from tearless.dynamics.panels import DEGREE, Panels
+from tearless.dynamics.plant import inputs_of, plant_of
+from tearless.dynamics.readings import Histories
+from tearless.dynamics.run import Run
+from tearless.dynamics.startup import solve_from_feed
+from tearless.dynamics.trajectory import Trajectory
+from tearless.dynamics.vessels import batches_of, holdups_of
+from tearless.equations.kernel import Array
+from tearless.equations.level import Level
+from tearless.equations.mesh import POINTS, Mesh
+from tearless.equations.model import OutOfTime
+from tearless.errors import InputError, SolveError, SpecificationError, TearlessWarning
+from tearless.naming import spelling_in
+from tearless.quantities import as_pint
+from tearless.result import Result
+from tearless.steady.results import load_state
+from tearless.steady.solve import Steady
+from tearless.wording import listed
+
+# A jump that plug flow carries along is never resolved, so refinement stops at this many elements a tube.
+_MOST_ELEMENTS = 40
+# The mesh's error estimate is of a lower order than the values at the ports, and this many times their error or more.
+_MESH_SLACK = 10
+
+
+class Transient:
+    def __init__(self, steady: Steady, changes: Mapping[str, Any], start: Result | None, initial: Any) -> None:
+        self.steady, self.model, self.flowsheet = steady, steady.model, steady.model.flowsheet
+        self.holdups = holdups_of(steady)
+        self._refuse_missing_holdups()
+        self.entries = {path: self.flowsheet.entry(path) for path in changes}
+        self.driven = {self._leaf(path, entry): path for path, entry in self.entries.items()}
+        if len(self.driven) < len(changes):
+            raise InputError(f"Two of the changes, {listed(changes)}, name one quantity. Give it one list of changes.")
+        self.is_feed = isinstance(initial, str) and initial == "feed"
+        is_given = initial is not None and not self.is_feed
+        self.filling = Filling(initial, self.holdups, is_whole=start is None) if is_given else None
+        self.is_solved = self._find_base(start, needs_steady=initial is None and bool(self.holdups))
+        for axis in batches_of(self.model):
+            if axis.mesh.count > 1:
+                axis.values, axis.mesh, axis.anchors = axis.values[:POINTS].copy(), Mesh(), {}
+        self.signals = [
+            Signal.of(changes[path], self.entries[path], path, float(self.model.values[leaf]))
+            for leaf, path in self.driven.items()
+        ]
+
+    def _refuse_missing_holdups(self) -> None:
+        if not (self.holdups or batches_of(self.model)):
+            raise InputError(
+                "Nothing in this flowsheet has a holdup, so it follows every change at once. Use sweep, or add a reactor."
+            )
+        for holdup in self.holdups:
+            if holdup.stream.fluid is None:
+                raise InputError(
+                    f"{holdup.name} carries a stock property package, whose holdup is not known. Give it a Liquid or "
+                    "an IdealGas."
+                )
+            if not holdup.has_volume:
+                raise InputError(f"A transient needs every holdup, but {holdup.vessel.missing}")
+
+    def _leaf(self, path: str, entry: Any) -> int:
+        leaf = self.model.index.get(id(entry.handle))
+        is_solved_setting = entry.is_variable and leaf in inputs_of(self.model) if not entry.is_specified else False
+        if not (entry.is_specified or is_solved_setting):
+            raise InputError(
+                f"{path} is not a specification or a setting, so a transient cannot change it. Change one of "
+                f"{listed(self.flowsheet.specified_entries(), 'or')}."
+            )
+        if leaf is None:
+            raise InputError(f"No equation uses {path}, so changing it would do nothing. Leave it out of changes.")
+        return leaf
+
+    def _find_base(self, start: Result | None, *, needs_steady: bool) -> bool:
+        """Leave in the model the state to start from. False if it is not a solution for the present specifications."""
+        steady, model = self.steady, self.model
+        if start is not None:
+            loaded = load_state(model, start)
+            if lacking := [part.name for part in model.parts[:-1] if part.unit not in loaded]:
+                raise InputError(f"start has no state for {listed(lacking)}. Give a result of this flowsheet.")
+            steady.respecify()
+            return False
+        known = model.cache.get("base")
+        if known and known[0] is steady.structure and np.array_equal(known[1], model.values[known[2]]):
+            model.restore(known[3])
+            return True
+        try:
+            solve_from_feed(steady)
+        except SolveError as error:
+            is_design = bool(self.holdups) and plant_of(steady).is_design
+            if needs_steady or is_design or isinstance(error, OutOfTime):
+                raise
+            # The holdups are given, so a steady state would only have supplied starting values.
+            steady.respecify()
+            return False
+        given = np.flatnonzero(model.fixed)
+        model.cache["base"] = steady.structure, model.values[given], given, model.snapshot()
+        return True
+
+    def run(self, duration: float, events: list[Event]) -> Trajectory:
+        model, rtol = self.model, self.steady.rtol
+        entries = {event: self.flowsheet.entry(event.path) for event in events}
+        levels = {e: entries[e].read(e.value, f"The Event on {e.path}") for e in events if e.value is not None}
+        has_tubes = len(model.axes) > len(batches_of(model))
+        # Runs that only find the mesh need not be accurate in time.
+        local = max(rtol, 1e-4) if has_tubes else rtol
+        for _ in range(12):
+            run = self._start()
+            try:
+                run.go(duration, local, [(event, level) for event, level in levels.items() if event.stop])
+            except OutOfTime:
+                run.failure, errors = "its time limit has passed", {}
+                break
+            errors = mesh_errors(run.dae, *run.history(), run.constants) if has_tubes else {}
+            worst = max((error.max() for error in errors.values()), default=0.0) / _MESH_SLACK
+            is_refined = self._refine(errors)
+            if run.failure and not is_refined:
+                break
+            if not is_refined and local <= max(rtol, 0.3 * worst):
+                break
+            if not is_refined or worst < 300 * rtol:
+                local = rtol if is_refined else max(rtol, 10 ** np.floor(np.log10(0.3 * worst + 1e-300)))
+        return self._report(run, events, levels, errors, local)
+
+    def _start(self) -> Run:
+        machine = Machine.of(self.steady, self.holdups, self.driven)
+        system, dae = machine.dae.system, machine.dae
+        z: Any = system.pull()
+        if not self.is_solved:
+            z = dae.resting.solve(z, np.zeros(1), system.magnitudes(z), np.full(len(z), -np.inf))
+            if z is None:
+                raise SpecificationError(
+                    "The feeds cannot be worked out from their specifications. Check them with solve."
+                )
+        if self.is_feed:
+            fill_with_feed(system, z, self.holdups)
+        elif self.filling:
+            self.filling.apply(system, z)
+        return Run(machine, z, self.signals)
+
+    def _refine(self, errors: dict[Level, Array]) -> bool:
+        has_changed = False
+        for axis, error in errors.items():
+            excess = np.nan_to_num(error / (_MESH_SLACK * self.steady.rtol), nan=1e9)
+            room = max(_MOST_ELEMENTS - axis.mesh.count, 0)
+            # With little room left, only the worst elements are split.
+            while (mesh := axis.mesh.adapted(excess)).count > axis.mesh.count + room:
+                excess = excess / 1.5
+            if mesh.count > 1.1 * axis.mesh.count or (mesh.count > axis.mesh.count and room > _MOST_ELEMENTS / 4):
+                self.model.effort.say(f"Running again with {mesh.count} elements along {axis.name}.")
+                axis.remesh(mesh)
+                has_changed = True
+        return has_changed
+
+    def _find_events(self, run: Run, events: list[Event], levels: dict[Event, float]) -> dict[str, Any]:
+        reader, (panels, samples) = run.machine.reader, run.history()
+        constants, times = reader.constants(run.z), {}
+        for event in events:
+            history = reader.history(event.path, panels, samples, constants)
+            if event.of_change is not None:
+                settled = np.tile(run.settled(), (DEGREE + 1, 1))
+                end = reader.history(event.path, Panels(settled[:, -1], np.zeros(1, int)), settled, constants)[0]
+                levels[event] = history[0] + event.of_change * (end - history[0])
+            times[event] = event.times(panels, history, levels[event])
+        stops = [(times[e][0], e.name) for e in events if e.stop and e.of_change is not None and times[e]]
+        if stops:
+            run.cut(*min(stops))
+        end = run.sample[-1]
+        for event in events:
+            found = [time for time in times[event] if time <= end * (1 + 1e-12)]
+            times[event] = [end] if event.name == run.stopped_by else found
+        return {event.name: as_pint(np.array(found), "s") for event, found in times.items()}
+
+    def _report(
+        self, run: Run, events: list[Event], levels: dict[Event, float], errors: dict[Level, Array], rtol: float
+    ) -> Trajectory:
+        found = self._find_events(run, events, levels) if events else {}
+        machine, (panels, samples) = run.machine, run.history()
+        reader, limit = machine.reader, _MESH_SLACK * self.steady.rtol
+        checks = list(machine.ledger.checks(panels, samples, run.constants, run.moved, run.sizes, rtol))
+        unbalanced = [check for check in checks if not check.passed]
+        checks += [Check("mesh error", float(error.max()), limit, axis.name) for axis, error in errors.items()]
+        cautions = [
+            f"{axis.name.partition('.')[0]} carries a front too sharp for {axis.mesh.count} elements. Near it the values "
+            f"are smeared and may overshoot; the mesh error over the run is {error.max():.1e}. Use a Ramp for a Step, "
+            "or a DispersionReactor."
+            for axis, error in errors.items()
+            if error.max() > limit
+        ] + self._backflows(run, samples)
+        constants = reader.constants(run.z)
+        trajectory = Trajectory(
+            name=self.flowsheet.local_name,
+            panels=panels,
+            values=Histories(reader, panels, samples, constants),
+            missing=reader.missing,
+            changed=tuple(spelling_in(path, reader.entries) or path for path in self.driven.values()),
+            contents=tuple(reader.contents),
+            events=found,
+            stopped_by=run.stopped_by,
+            layout=machine.layout,
+            profiles=reader.profiles(samples, constants),
+            checks=Checks.worst_of(checks),
+            assumptions=machine.assumptions,
+            remarks=tuple(cautions),
+            statistics={
+                "holdups": run.dae.holdups.stop,
+                "unknowns": run.dae.states.stop,
+                "rtol": self.steady.rtol,
+                "elements": {axis.name: len(error) for axis, error in errors.items()},
+                **self.model.effort.counts,
+            },
+        )
+        if run.failure or unbalanced:
+            raise _failure(run, unbalanced, trajectory)
+        for caution in cautions:
+            warnings.warn(caution, TearlessWarning, stacklevel=4)
+        return trajectory
+
+    def _backflows(self, run: Run, samples: Array) -> list[str]:
+        turnovers = samples[:, run.dae.turnovers] / run.sizes[run.dae.turnovers]
+        if not turnovers.size or turnovers.min() > -1e-6:
+            return []
+        sample, turnover = np.argwhere(turnovers <= -1e-6)[0]
+        place = int(np.argmax(run.dae.turnover_of == turnover))
+        name = next(store.name for store in run.dae.stores if place in store.places)
+        return [
+            f"The contents of {name} shrink faster than they are fed at {samples[sample, -1]:.6g} s, so its outflow "
+            "turns negative. It is taken to draw back fluid like its own."
+        ]
+
+
+def _failure(run: Run, unbalanced: list[Check], trajectory: Trajectory) -> SolveError:
+    if run.failure:
+        message = f"The transient stopped at {trajectory.panels.times[-1]:.6g} s: {run.failure}."
+    else:
+        check = unbalanced[0]
+        message = f"{check.where}: {check.remedy} (The audit of {check.name} failed by {check.value:.3g}.)"
+    error = SolveError(f"{message} The run so far is this error's .trajectory.")
+    error.trajectory = trajectory  # type: ignore[attr-defined]
+    return error

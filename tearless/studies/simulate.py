@@ -1,0 +1,73 @@
+"""Transients of any flowsheet, from the same unit equations as its steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from tearless.dynamics.changes import DURATION, Pulse, Ramp, Schedule, Step
+from tearless.dynamics.events import Event, read_events
+from tearless.dynamics.trajectory import Trajectory
+from tearless.dynamics.transient import Transient
+from tearless.errors import InputError
+from tearless.quantities import shown, to_si
+from tearless.result import Result
+from tearless.steady.solve import Steady
+
+__all__ = ["Event", "Pulse", "Ramp", "Schedule", "Step", "simulate"]
+
+
+def simulate(
+    flowsheet: Any,
+    duration: Any,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    start: Result | None = None,
+    initial: Any = None,
+    events: Any = (),
+    rtol: float = 1e-6,
+    time_limit: Any = None,
+    verbose: bool = False,
+) -> Trajectory:
+    """Follow the flowsheet for ``duration``, while ``changes`` drive specifications by path.
+
+    It starts from the steady state, or from the result ``start``. ``initial`` gives what the vessels hold instead:
+    ``"feed"``, or values by path, which with a ``start`` need only name what differs. Sizes that a design has solved
+    for are held. A run that fails raises a ``SolveError`` whose ``trajectory`` holds the run so far.
+    """
+    seconds, watched = to_si(duration, DURATION, "duration"), read_events(events)
+    if not isinstance(changes := {} if changes is None else changes, Mapping):
+        raise InputError(f'changes = {shown(changes)} names no path. Write it as {{"feed.flow": Step("2 L/s")}}.')
+    if not isinstance(start, Result | None):
+        raise InputError(f"start = {shown(start)} is not a result. Give one from solve, steady_states or Result.load.")
+    with ExitStack() as stack:
+        if added := _to_specify(flowsheet, changes, start, seconds):
+            stack.enter_context(flowsheet.trial())
+            for path, value in added.items():
+                flowsheet.entry(path).specify(value)
+        steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+        return Transient(steady, changes, start, initial).run(seconds, watched)
+
+
+def _to_specify(flowsheet: Any, changes: Mapping[str, Any], start: Result | None, seconds: float) -> dict[str, float]:
+    """What must become a specification: a species that the feed did not name, and the time of an open-ended batch."""
+    added = {}
+    for path in changes:
+        entry = flowsheet.entry(path)
+        if not entry.is_specified and (displaced := list(entry.displaces())):
+            is_absent = all(other.handle.value == 0 for other in displaced)
+            added[path] = 0.0 if is_absent else (start or flowsheet.solve())[path].m_as(entry.unit)
+    for name, unit in flowsheet.wiring.units.items():
+        if (
+            getattr(vars(unit).get("axis"), "is_time", False)
+            and not (clock := unit.outline.entries["time"]).is_specified
+        ):
+            ends = (entry for path, entry in unit.outline.entries.items() if entry is not clock and _is_result(path))
+            if not any(entry.is_specified for entry in ends):
+                added[f"{name}.time"] = seconds
+    return added
+
+
+def _is_result(path: str) -> bool:
+    return path.startswith(("final.", "conversion", "yield", "selectivity", "extent", "heat", "peak_"))

@@ -1,0 +1,59 @@
+"""Every steady state of a flowsheet, each with its stability."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from tearless.dynamics.search import MOST_STATES, Search
+from tearless.dynamics.stability import stability_of
+from tearless.dynamics.text import states_text
+from tearless.equations.model import OutOfTime
+from tearless.errors import SolveError, TearlessWarning
+from tearless.result import Result
+from tearless.steady.solve import Steady
+
+
+class States(list[Result]):
+    """A list of results that prints them side by side."""
+
+    def __repr__(self) -> str:
+        return states_text(self) if self else "[]"
+
+
+def steady_states(flowsheet: Any, *, rtol: float = 1e-6, time_limit: Any = None, verbose: bool = False) -> States:
+    """The steady states that the specifications allow, from the least reaction to the most. No guess is needed.
+
+    Each is an audited result with ``.stable`` and ``.eigenvalues``, and can be the ``start`` of a solve or a
+    transient. The search is exhaustive for one reaction in one stirred tank; elsewhere it is thorough but no proof.
+    """
+    steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+    steady.solve()
+    search = Search(steady)
+    try:
+        search.run()
+    except OutOfTime:
+        raise OutOfTime(
+            f"The search passed its time limit with {len(search.states)} states found. Allow a longer time_limit."
+        ) from None
+    steady.method = "a search for every steady state"
+    results, faults = States(), []
+    for state in sorted(search.states, key=lambda state: state.outer[search.gauge.is_rate].sum()):
+        steady.model.restore(state.snapshot)
+        try:
+            stability = stability_of(steady)
+            results.append(stability.attached_to(steady.result(), *stability.notes))
+        except SolveError as fault:
+            # It satisfies the equations but not physics, as with a temperature cross.
+            faults.append(fault)
+    if not results:
+        raise faults[0]
+    if not search.is_complete or len(search.states) == MOST_STATES:
+        reason = "lost a curve of states" if not search.is_complete else f"stops at {MOST_STATES} states"
+        warnings.warn(
+            f"The search {reason}, so there may be more than the {len(results)} found. Look along a specification "
+            "with trace.",
+            TearlessWarning,
+            stacklevel=2,
+        )
+    return results

@@ -1,0 +1,243 @@
+"""Steady states along one specification, round folds, with the points where their nature changes."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tearless.dynamics.branch import Branch, SpecialPoint
+from tearless.dynamics.curve import Curve, Point
+from tearless.dynamics.search import Search
+from tearless.dynamics.stability import Stability, stability_of
+from tearless.equations.model import OutOfTime
+from tearless.errors import InputError, SolveError, TearlessWarning
+from tearless.quantities import as_pint, shown, with_unit
+from tearless.result import Result
+from tearless.steady.diagnosis import has_negative_flow
+from tearless.steady.solve import Steady
+
+# The least number of steps across the range.
+_STEPS = 40
+
+
+def trace(
+    flowsheet: Any,
+    path: str,
+    between: Any,
+    *,
+    start: Result | None = None,
+    rtol: float = 1e-6,
+    time_limit: Any = None,
+    verbose: bool = False,
+) -> Branch:
+    """Follow the steady states as the specification ``path`` goes ``between`` two values, unstable states included.
+
+    Ignition, extinction and Hopf points are solved for. The curves traced are those through the states at both ends
+    and at the present value; or, given a ``start``, only the one through that result.
+    """
+    entry = flowsheet.entry(path)
+    if not entry.is_specified:
+        raise InputError(f"{path} is not a specification, so it cannot be traced. Fix it, and free another.")
+    is_pair = not isinstance(between, str) and np.shape(getattr(between, "magnitude", np.empty(2))) == (2,)
+    if not (is_pair and hasattr(between, "__len__") and len(between) == 2):
+        raise InputError(f'between = {shown(between)} is not a range. Give two values, as in ("300 K", "400 K").')
+    low, high = sorted(entry.read(end, path) for end in between)
+    if low == high:
+        raise InputError(f"The range of {path} is empty. Give two different values.")
+    steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+    tracer = _Tracer(steady, path, low, high)
+    try:
+        tracer.run(start)
+    except OutOfTime:
+        raise OutOfTime("The trace passed its time limit. Allow a longer time_limit, or a narrower range.") from None
+    for remark in tracer.losses:
+        warnings.warn(remark, TearlessWarning, stacklevel=2)
+    return tracer.branch()
+
+
+class _Tracer:
+    def __init__(self, steady: Steady, path: str, low: float, high: float) -> None:
+        self.steady, self.model, self.path = steady, steady.model, path
+        self.entry = self.model.flowsheet.entry(path)
+        self.leaf = self.model.index[id(self.entry.handle)]
+        is_log = low > 0 and high > 30 * low
+        stride = (math.log(high / low) if is_log else high - low) / _STEPS
+        self.curve = Curve(steady, [self.leaf], is_log=is_log, stride=stride, rtol=steady.rtol)
+        self.limits, self.ends = (low, high), (self.curve.coordinate_of(low), self.curve.coordinate_of(high))
+        self.pieces: list[list[Point]] = []
+        self.results: dict[Any, Result] = {}
+        self.stabilities: dict[Any, Stability] = {}
+        self.kinds: dict[Any, str] = {}
+        self.remarks: list[str] = []
+        self.losses: list[str] = []
+
+    def run(self, start: Result | None) -> None:
+        low, high = self.limits
+        present = float(self.steady.specified[self.leaf])
+        if start is not None:
+            value = start.values[self.path][0] if isinstance(start, Result) and self.path in start.values else present
+            self._solve(min(max(value, low), high), start)
+            self._trace_from_here()
+            return
+        failures = []
+        for value in dict.fromkeys([low, high, present if low < present < high else self._middle]):
+            try:
+                self._solve(value)
+            except OutOfTime:
+                raise
+            except SolveError as failure:
+                failures.append(failure)
+                continue
+            # A search finds isolas and washout. It is cheap without a mesh, and with one it is made only once.
+            is_searched = not self.model.axes or value not in self.limits
+            for snapshot in [s.snapshot for s in Search(self.steady).run()] if is_searched else [self.model.snapshot()]:
+                self.model.restore(snapshot)
+                self._trace_from_here()
+        if not self.pieces:
+            raise (failures[0] if failures else SolveError(f"No steady state could be followed along {self.path}."))
+
+    @property
+    def _middle(self) -> float:
+        return self.curve.value_at(sum(self.ends) / 2)
+
+    def _solve(self, value: float, start: Result | None = None) -> None:
+        self.steady.specified[self.leaf] = value
+        self.steady.solve(start)
+        self.steady.method = "arclength continuation"
+
+    def _trace_from_here(self) -> None:
+        seed = self.curve.here()
+        if seed is None or any(self._passes(seed, *pair) for piece in self.pieces for pair in pairwise(piece)):
+            return
+        if not self._is_possible(seed):
+            return
+        onward = self._follow(seed)
+        is_closed = bool(onward) and onward[-1] is seed
+        back = [] if is_closed else [point.reversed() for point in reversed(self._follow(seed.reversed()))]
+        points = [*back, seed, *onward]
+        piece = points[:1]
+        for number, (first, second) in enumerate(pairwise(points)):
+            if second.is_fold:
+                self.kinds[second.snapshot] = self._fold_kind(first, second, points[min(number + 2, len(points) - 1)])
+            piece += [*self._changes_between(first, second), second]
+        self.pieces.append(piece if piece[0].coordinate <= piece[-1].coordinate else piece[::-1])
+
+    def _passes(self, seed: Point, first: Point, second: Point) -> bool:
+        """Whether the curve between two neighbours goes through ``seed``."""
+        if (first.coordinate - seed.coordinate) * (second.coordinate - seed.coordinate) > 0:
+            return False
+        at = next((x for x in (first, second) if x.coordinate == seed.coordinate), None)
+        forward = first if first.normal @ (second.outer - first.outer) > 0 else first.reversed()
+        at = at or self.curve.crossing(forward, second, seed.coordinate)
+        return self.curve.gauge.agree(at.outer[:-1], seed.outer[:-1], 10 * self.steady.rtol)
+
+    def _follow(self, seed: Point) -> list[Point]:
+        points, last = [], seed
+        for point in self.curve.follow(seed, *self.ends):
+            if last is not seed and self._passes(seed, last, point):
+                return [*points, seed]
+            if not self._is_possible(point):
+                return points + self._edge(last, point)
+            points.append(last := point)
+        if abs(last.coordinate - min(self.ends, key=lambda end: abs(end - last.coordinate))) > 1e-3 * self.curve.stride:
+            self.losses.append(
+                f"The curve could not be followed beyond {self._where(last)}. It may end there, as where a size grows "
+                "without limit. Narrow the range, or trace from a state beyond with start=."
+            )
+        return points
+
+    def _edge(self, inside: Point, outside: Point) -> list[Point]:
+        """The last possible state before a flow turns negative, where the curve meets that of washout."""
+        self.model.restore(outside.snapshot)
+        turning = np.flatnonzero((inside.outer * outside.outer < 0)[:-1] & self.curve.gauge.is_measured)
+        if has_negative_flow(self.model) and len(turning):
+            place = turning[np.argmax(abs(inside.weights * inside.outer)[turning])]
+            edge = self.curve.locate(inside, outside, lambda at: at.outer[place] - 1e-7 * inside.outer[place])
+            if edge is not inside and self._is_possible(edge):
+                self.kinds[edge.snapshot] = "exchange"
+                return [edge]
+        self.remarks.append(f"The curve ends after {self._where(inside)}: beyond that its states fail the audit.")
+        return []
+
+    def _is_possible(self, point: Point) -> bool:
+        self.model.restore(point.snapshot)
+        try:
+            result = self.steady.result()
+        except SolveError:
+            return False
+        self.results[point.snapshot] = self._stability(point).attached_to(result)
+        return True
+
+    def _stability(self, point: Point) -> Stability:
+        if point.snapshot not in self.stabilities:
+            self.model.restore(point.snapshot)
+            self.stabilities[point.snapshot] = stability_of(self.steady)
+        return self.stabilities[point.snapshot]
+
+    def _fold_kind(self, before: Point, fold: Point, after: Point) -> str:
+        """A saddle ends at every fold. If it lies on the side of more reaction, what ends with it is the cold state."""
+        is_saddle = [self._stability(point).growing % 2 == 1 for point in (before, after)]
+        if is_saddle[0] == is_saddle[1]:
+            return "fold"
+        is_rising = fold.heading[:-1][self.curve.gauge.is_rate].sum() > 0
+        return "ignition" if is_rising == is_saddle[1] else "extinction"
+
+    def _changes_between(self, first: Point, second: Point) -> list[Point]:
+        """The points between two neighbours at which eigenvalues cross the imaginary axis."""
+        reach = float(first.normal @ (second.outer - first.outer))
+        # At a fold or a washout one eigenvalue is zero, so the count is taken just beside it.
+        if first.snapshot in self.kinds:
+            first = self.curve.advance(first, 1e-3 * reach) or second
+        if second.snapshot in self.kinds and first is not second:
+            second = self.curve.advance(first, 0.998 * reach) or first
+        counts = [self._stability(point).growing for point in (first, second)]
+        found, place = [], min(counts)
+        # A loop through a tube has endless overtones, so there only the crossing that decides stability is sought.
+        last = min(max(counts), 1) if self.model.axes else max(counts)
+        while place < last and all(self._stability(point).rates is not None for point in (first, second)):
+
+            def rate(point: Point, place: int = place) -> complex:
+                rates = self._stability(point).rates
+                return complex(rates[place]) if rates is not None and place < len(rates) else complex(-1.0)
+
+            point = self.curve.locate(first, second, lambda at, rate=rate: rate(at).real)  # type: ignore[misc]
+            is_pair = bool(rate(point).imag)
+            if point.snapshot not in self.kinds and self._is_possible(point):
+                self.kinds[point.snapshot] = "hopf" if is_pair else "exchange"
+                found += [point] * (point not in (first, second))
+            place += 1 + is_pair
+        return sorted(found, key=lambda point: first.normal @ point.outer)
+
+    def _where(self, point: Point) -> str:
+        return f"{self.path} = {with_unit(self.curve.value_at(point.coordinate), self.entry.unit)}"
+
+    def branch(self) -> Branch:
+        points = [point for piece in self.pieces for point in piece]
+        special: list[SpecialPoint] = []
+        exchanges: list[float] = []
+        for point in points:
+            kind, stability = self.kinds.get(point.snapshot), self.stabilities[point.snapshot]
+            # Two curves meet at an exchange, which is listed once.
+            if kind == "exchange" and any(abs(point.coordinate - x) < 1e-3 * self.curve.stride for x in exchanges):
+                continue
+            exchanges += [point.coordinate] * (kind == "exchange")
+            period = None
+            if kind == "hopf" and stability.is_timed and stability.rates is not None:
+                swinging = stability.rates[stability.rates.imag > 0]
+                period = as_pint(2 * math.pi / swinging[np.argmin(abs(swinging.real))].imag, "s")
+            if kind:
+                value = as_pint(self.curve.value_at(point.coordinate), self.entry.unit)
+                special.append(SpecialPoint(kind, value, self.results[point.snapshot], period))
+        notes = [note for point in points for note in self.stabilities[point.snapshot].notes]
+        return Branch(
+            name=self.model.flowsheet.local_name,
+            path=self.path,
+            states=tuple(self.results[point.snapshot] for point in points),
+            pieces=tuple(number for number, piece in enumerate(self.pieces) for _ in piece),
+            points=tuple(special),
+            remarks=tuple(dict.fromkeys([*notes, *self.remarks, *self.losses])),
+        )
