@@ -37,7 +37,7 @@ _HOMES = {
 }
 
 __all__ = ["InputError", "SolveError", "SpecificationError", "TearlessError", "TearlessWarning"]
-__all__ += _HOMES
+__all__ += list(_HOMES)
 
 register_solver()
 

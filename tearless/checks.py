@@ -55,6 +55,7 @@ class Checks(tuple[Check, ...]):
     def __repr__(self) -> str:
         width = max((len(check.name) for check in self), default=0)
         return "\n".join(
-            f"{check.name:<{width}}  {'passed' if check.passed else 'FAILED'}  {check.value:.1e} (limit {check.limit:.0e})"
+            f"{check.name:<{width}}  {'passed' if check.passed else 'FAILED'}  {check.value:.1e} (limit "
+            f"{check.limit:.0e})"
             for check in self
         )

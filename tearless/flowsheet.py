@@ -93,9 +93,8 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         """Make ``path`` an unknown."""
         entry = self.entry(path)
         entry.release()
-        for unit in self.wiring.units.values():
-            for fallback in unit.outline.fallbacks:
-                fallback.is_declined |= fallback.variable is entry.numerator
+        for fallback in self.wiring.fallbacks:
+            fallback.is_declined |= fallback.variable is entry.numerator
 
     def expression(self, path: str) -> Any:
         """The Pyomo variable or expression of a path, in SI, for constraints and objectives of your own."""
@@ -119,6 +118,22 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
         return solve(self, rtol=rtol, start=start, time_limit=time_limit, verbose=verbose)
 
+    def draw(self, path: Any = None) -> str:
+        """The flowsheet as SVG, which also displays in Jupyter. Given a path, it writes the file too."""
+        from tearless.report.diagram import draw
+
+        return draw(self.wiring.layout(), path)
+
+    def _repr_svg_(self) -> str:
+        return str(self.draw())
+
+    def __repr__(self) -> str:
+        from tearless.report.text import flowsheet_text
+
+        return flowsheet_text(self)
+
+    __str__ = __repr__
+
     def _solve_for_pyomo(self, time_limit: float | None, verbose: bool) -> None:
         if next(self.component_data_objects(Objective, active=True), None) is None:
             self.solve(time_limit=time_limit, verbose=verbose)
@@ -132,7 +147,7 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         """A ``with`` block after which every specification is as it was before, whatever was fixed or freed in it."""
         variables = [(x, x.fixed, x.value) for x in self.component_data_objects(Var)]
         specified = {id(entry) for entry in self.entries().values() if entry.is_specified}
-        fallbacks = [(f, f.is_declined) for unit in self.wiring.units.values() for f in unit.outline.fallbacks]
+        fallbacks = [(fallback, fallback.is_declined) for fallback in self.wiring.fallbacks]
         try:
             yield
         finally:
@@ -179,7 +194,7 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
             entries = self.wiring.units[name].outline.all_entries()
         elif name in ("overall", "reactions"):
             self.refresh()
-            entries = component.entries
+            entries = getattr(self, name).entries
         elif component is not None and component.ctype in (Var, Expression):
             if self._own_entries.get(name, (None,))[0] is not component:
                 self._own_entries[name] = component, dict(component_entries(self, component))

@@ -25,7 +25,7 @@ Dimension = tuple[float, ...]
 _BASE_UNITS = {"[mass]": "kg", "[length]": "m", "[substance]": "mol", "[temperature]": "K", "[time]": "s"}
 _NUMBER = re.compile(r"\s*([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)(?![,.\d]))(.*)", re.I | re.S)
 _BARE_EXPONENT = re.compile(r"(?<=[A-Za-zµμ])(-?\d+(?:\.\d+)?)(?![\w.])")
-_EXPONENT = re.compile(r"(\^|\*\*)\s*(-?\d{1,2}(\.\d+)?|\(-?\d{1,2}(\.\d+)?(/\d{1,2})?\))(?![\d.]|[\s)]*(\^|\*\*))")
+_EXPONENT = re.compile(r"(\^|\*\*)\s*(-?\d{1,2}(\.\d+)?|\(-?\d{1,2}(\.\d+)?(/\d{1,2})?\))(?![\d.]|\s*(\^|\*\*))")
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def pint_unit(text: str) -> Any:
     remainder = _EXPONENT.sub("", spelled)
     try:
         # Pint drops commas and does arithmetic, so only names, products and small powers get through.
-        if len(spelled) > 200 or re.search(r"[,;:^+\-#'\"\[\]{}=<>]|\*\*|//", remainder):
+        if len(spelled) > 200 or re.search(r"[,;:^+\-#'\"\[\]{}=<>]|\*\*|//|(?<!\w)(?!1(?![\d.]))[\d.]", remainder):
             raise ValueError(text)
         return registry.parse_units("1" + spelled if spelled.startswith("/") else spelled)
     except Exception:
@@ -114,7 +114,8 @@ def combine(*powers: tuple[str, float]) -> Dimension:
 
 def si_unit(exponents: Dimension) -> str:
     """The SI unit of a dimension, in base units."""
-    above, below = [], []
+    above: list[str] = []
+    below: list[str] = []
     for symbol, exponent in zip(_BASE_UNITS.values(), exponents, strict=True):
         if exponent:
             (above if exponent > 0 else below).append(symbol if abs(exponent) == 1 else f"{symbol}^{abs(exponent):.9g}")

@@ -49,6 +49,8 @@ class BatchReactor(Reactor):
     ``constant="pressure"`` its pressure. With ``fed=True`` it has an inlet, and conversions count what was fed.
     """
 
+    shortfall = 1e-8
+
     def __init__(
         self, *, fed: bool = False, constant: str = "volume", solvent: str | None = None, **options: Any
     ) -> None:
@@ -138,7 +140,7 @@ class BatchReactor(Reactor):
             return
         self._given["held"] = first.temperature
         axis.held = Constraint(expr=now.temperature == first.temperature, doc="isothermal condition")
-        self.held = Constraint(expr=last.temperature == first.temperature, doc="isothermal condition")
+        axis.add_reading("final_temperature", "end", {None: last.temperature}, {None: now.temperature})
         if self.kinetics.without_heat or not now.has_energy:
             lacking = listed(self.kinetics.without_heat)
             self.add_output(
@@ -175,7 +177,7 @@ class BatchReactor(Reactor):
     def audit(self) -> Iterator[Check]:
         first, last, _ = self.states.values()
         inlet, name = self.outline.streams.get("inlet"), self.outline.name
-        yield from self.kinetics.audit([first, last])
+        yield from self.audit_rates(first, last)
         formed = self.kinetics.formation(self.extent)
         for j in first.species:
             terms = [

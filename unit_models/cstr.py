@@ -25,6 +25,9 @@ class CSTR(Tank):
     matters only to a transient. Rates per volume then need ``rate_basis="pellet volume"``.
     """
 
+    # The whole tank reacts at the outlet's state, which must stay well above the trace at which a rate stops.
+    shortfall = 4e-6
+
     def __init__(self, *, pellet: Any = None, rate_basis: str | None = None, **options: Any) -> None:
         super().__init__(**options)
         self._given |= {"pellet": pellet, "rate_basis": rate_basis}
@@ -59,7 +62,7 @@ class CSTR(Tank):
 
     def audit(self) -> Iterator[Check]:
         yield from super().audit()
-        yield from self.kinetics.audit([self.outline.streams["outlet"]])
+        yield from self.audit_rates(self.outline.streams["outlet"])
 
     def remarks(self) -> Iterator[str]:
         yield from super().remarks()

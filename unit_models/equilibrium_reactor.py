@@ -18,7 +18,7 @@ from unit_models.parts.tank import Tank
 
 
 class EquilibriumReactor(Tank):
-    """The balances of a tank, with  Π c^ν = K(T)  at the outlet for each reaction. The reactions must be independent."""
+    """The balances of a tank, with  Π c^ν = K(T)  at the outlet for each of the independent reactions."""
 
     def build(self) -> None:
         outlet = self.add_tank()

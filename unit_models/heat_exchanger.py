@@ -89,9 +89,11 @@ class HeatExchanger(Unit):
         )
 
     def audit(self) -> Iterator[Check]:
-        entries, streams = self.outline.entries, self.outline.streams
-        driving = evaluate(streams["hot_inlet"].temperature - streams["cold_inlet"].temperature)
-        ends = [entries[f"{end}_end_difference"].evaluate() * (1 if driving >= 0 else -1) for end in ("hot", "cold")]
+        # A sweep asks at every point, and variables are read far more quickly than expressions.
+        at = {port: evaluate(stream.temperature) for port, stream in self.outline.streams.items()}
+        sign = 1 if at["hot_inlet"] >= at["cold_inlet"] else -1
+        facing = ("cold_outlet", "cold_inlet")[:: 1 if self._given["flow"] == "counter" else -1]
+        ends = [sign * (at["hot_inlet"] - at[facing[0]]), sign * (at["hot_outlet"] - at[facing[1]])]
         remedy = (
             f"its temperatures cross by {-min(ends):.4g} K, which no exchanger can do. The arithmetic mean allows that "
             'at a large UA: use mean="log", or a smaller duty.'

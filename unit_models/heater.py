@@ -12,9 +12,10 @@ from tearless.quantities import POWER, PRESSURE_DIFFERENCE, TEMPERATURE_DIFFEREN
 
 
 class Heater(Unit):
-    """H_out = H_in + duty, so a cooler's duty is negative. Give ``duty``, the outlet ``temperature``, or ``temperature_rise``.
+    """H_out = H_in + duty, so a cooler's duty is negative.
 
-    With ``pressure_change``, P_out = P_in + pressure_change, and the duty includes the work.
+    Give ``duty``, the outlet ``temperature``, or ``temperature_rise``. With ``pressure_change``,
+    P_out = P_in + pressure_change, and the duty includes the work.
     """
 
     def build(self) -> None:

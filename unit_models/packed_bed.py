@@ -148,7 +148,8 @@ class PackedBed(Tube):
         inside, packing, model = self.inside, self.packing, self.catalyst.model
         if inside.mass_flow is None or inside.fluid is None:
             raise InputError(
-                f"{self.outline.name} needs the fluid's density for its pressure drop. Give the fluid molar_mass= or density=."
+                f"{self.outline.name} needs the fluid's density for its pressure drop. Give the fluid "
+                "molar_mass= or density=."
             )
         if model and "particle_diameter" not in packing.given:
             diameter = 6 * model.radius / (model.shape + 1)

@@ -27,7 +27,7 @@ class Pellet(Unit):
 
     ``effectiveness`` is ``"diffusion"`` to solve these equations, ``"first-order"`` for the closed form,
     ``"generalised"`` for that form with the generalised modulus, or a number. ``diffusivity`` is the effective one,
-    for all species or by species; ``conductivity`` adds conduction; ``film`` adds a ``Film``. ``area`` is the outer area
+    for all or by species; ``conductivity`` adds conduction; ``film`` adds a ``Film``. ``area`` is the outer area
     per mass, if not the shape's. Moduli are on volume over surface, and rates per volume are per volume of pellet.
 
     In a flowsheet of its own it takes the bulk ``temperature``, ``pressure`` and composition. As ``pellet=`` of a
@@ -55,7 +55,8 @@ class Pellet(Unit):
         """The description alone, for a reactor to build its own pellets from."""
         if self._given["bulk"]:
             raise InputError(
-                f"{reactor}: its pellets see the reactor's fluid. Leave {next(iter(self._given['bulk']))}= out of the Pellet."
+                f"{reactor}: its pellets see the reactor's fluid. Leave {next(iter(self._given['bulk']))}= "
+                "out of the Pellet."
             )
         Parameters.check_keywords(f"{reactor}: the Pellet", self._given["specifications"], KEYWORDS)
         data: PelletData = self._given["data"]

@@ -17,12 +17,12 @@ from unit_models.parts.dividing import add_outlets
 
 
 class Separator(Unit):
-    """The first outlet recovers a share of each species, and the second takes the rest, both at the inlet's temperature.
+    """The first outlet recovers a share of each species, and the second the rest, at the inlet's temperature.
 
         F_top,j = recovery_j F_in,j,    F_bottom,j = (1 - recovery_j) F_in,j
 
     A species not named in ``recovery`` is not recovered; None makes its recovery unknown. ``outlets`` renames
-    ``.top`` and ``.bottom``. A liquid without molar volumes divides its volume by ``flow_recovery``, or else as its moles.
+    ``.top`` and ``.bottom``. A liquid without molar volumes divides its volume by ``flow_recovery``, else by moles.
     """
 
     def __init__(

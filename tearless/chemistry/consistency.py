@@ -32,7 +32,7 @@ def sensible_change(reaction: Reaction, fluid: Fluid, integral: str, kelvin: Any
 
 def stated_heat(reaction: Reaction, fluid: Fluid) -> float | None:
     """The heat of reaction at ``heat_at``: the reaction's own, or else that of the formation enthalpies."""
-    if fluid.formation_enthalpy is None:
+    if not fluid.formation_enthalpy or fluid.lacking("formation_enthalpy", reaction.stoichiometry):
         return reaction.heat
     implied = change_of(reaction, fluid.formation_enthalpy) + sensible_change(
         reaction, fluid, "enthalpy", reaction.heat_at

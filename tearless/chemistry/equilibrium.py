@@ -19,7 +19,8 @@ _STANDARD_PRESSURE = 1e5
 def has_equilibrium(bound: BoundReaction) -> bool:
     reaction = bound.reaction
     stated = reaction.equilibrium_function or {"equilibrium", "k_reverse"} & set(reaction.constants)
-    return bool(stated or (reaction.is_reversible and bound.fluid.entropy and bound.heat is not None))
+    has_gibbs_energy = bound.heat is not None and not bound.fluid.lacking("entropy", reaction.stoichiometry)
+    return bool(stated or (reaction.is_reversible and has_gibbs_energy))
 
 
 def log_equilibrium(bound: BoundReaction, temperature: Any, total_concentration: Any) -> tuple[Any, str]:

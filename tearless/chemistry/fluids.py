@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from tearless.chemistry.heat_capacity import PER_MASS, PER_MOLE, PER_VOLUME, HeatCapacity
@@ -48,6 +48,10 @@ class Fluid:
         bulk = {"the liquid": self.volumetric_heat_capacity} if self.volumetric_heat_capacity else {}
         return self.molar_heat_capacity or bulk
 
+    def lacking(self, keyword: str, species: Iterable[str]) -> list[str]:
+        """The species that have no value of a property."""
+        return [name for name in species if name not in (getattr(self, keyword) or {})]
+
     def _by_species(self, given: Any, read: Callable[[Any, str], Value], keyword: str) -> dict[str, Value] | None:
         what = f"{type(self).__name__} {keyword}"
         if given is None:
@@ -56,9 +60,10 @@ class Fluid:
             return dict.fromkeys(self.species, read(given, what))
         for name in given:
             known_species(name, self.species, what)
-        if missing := [name for name in self.species if name not in given]:
+        missing = [name for name in self.species if name not in given]
+        if missing and keyword not in ("formation_enthalpy", "entropy"):
             raise InputError(f"{what} has no value for {listed(missing)}. Give one for every species.")
-        return {name: read(given[name], f"{what}[{name}]") for name in self.species}
+        return {name: read(given[name], f"{what}[{name}]") for name in self.species if name in given}
 
     def _quantities(self, given: Any, kind: Kind, keyword: str) -> dict[str, float] | None:
         return self._by_species(given, lambda value, what: to_si(value, kind, what), keyword)
@@ -122,11 +127,14 @@ class Liquid(Fluid):
         self._set_heat_capacity(heat_capacity)
 
     @classmethod
-    def from_compounds(cls, compounds: Sequence[str] | Mapping[str, str]) -> Liquid:
-        """A liquid of real compounds, by name or CAS number. A dict gives each its own short name."""
+    def from_compounds(cls, compounds: Sequence[str] | Mapping[str, str], **properties: Any) -> Liquid:
+        """A liquid of real compounds, by name or CAS number. A dict gives each its own short name.
+
+        ``properties`` are keywords of the constructor, as dicts by species, that replace or complete the data.
+        """
         from tearless.chemistry.compounds import liquid_of
 
-        return liquid_of(compounds)
+        return liquid_of(compounds, **properties)
 
 
 class IdealGas(Fluid):
@@ -156,11 +164,14 @@ class IdealGas(Fluid):
         self._set_heat_capacity(heat_capacity)
 
     @classmethod
-    def from_compounds(cls, compounds: Sequence[str] | Mapping[str, str]) -> IdealGas:
-        """A gas of real compounds, by name or CAS number. A dict gives each its own short name."""
+    def from_compounds(cls, compounds: Sequence[str] | Mapping[str, str], **properties: Any) -> IdealGas:
+        """A gas of real compounds, by name or CAS number. A dict gives each its own short name.
+
+        ``properties`` are keywords of the constructor, as dicts by species, that replace or complete the data.
+        """
         from tearless.chemistry.compounds import gas_of
 
-        return gas_of(compounds)
+        return gas_of(compounds, **properties)
 
 
 def _read_species(species: Any, what: str) -> tuple[str, ...]:

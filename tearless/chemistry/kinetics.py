@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from tearless.chemistry.equilibrium import standard_heat
 from tearless.chemistry.rate_laws import PER_MASS, Conditions, rate_of, table_conversion
 from tearless.chemistry.rate_table import RateTable
 from tearless.errors import InputError
+from tearless.model.dimensions import si
 from tearless.model.entries import evaluate
 from tearless.model.stream import Stream
 
@@ -104,6 +106,19 @@ class Kinetics:
         if least > 0:
             trace.store_values({j: _TRACE_SHARE * max(c, least) for j, c in level.items()})
 
+    def final_order(self, spent: Stream, species: str) -> float:
+        """The order at which a reactant's last traces react. Only below first order does it ever run out."""
+        using = [bound.name for bound in self.reactions if bound.reaction.stoichiometry.get(species, 0) < 0]
+        if not using or (trace := self.unit.component("trace")) is None:
+            return 1.0 if using and not any(isinstance(b.reaction.rate, RateTable) for b in self.reactions) else 0.0
+        counts, speeds = self.stoichiometry[using[0]], []
+        for back in 1e4 * trace[species].value, 1e5 * trace[species].value:
+            earlier = {
+                j: c + back * counts.get(j, 0) / counts[species] * si("mol/m^3") for j, c in spent.concentration.items()
+            }
+            speeds.append(-evaluate(self.formation(self.rates(spent, earlier))[species]))
+        return math.log10(speeds[1] / speeds[0]) if min(speeds) > 0 else math.inf
+
     def audit(self, streams: list[Stream]) -> Iterator[Check]:
         """Whether the states that the rates were taken at lie inside their tables."""
         for bound in self.reactions:
@@ -112,8 +127,10 @@ class Kinetics:
                 for stream in streams:
                     conversion = evaluate(table_conversion(bound, self._conditions(stream)))
                     remedy = (
-                        f"the RateTable of {bound.reaction.equation!r} covers conversions from {low:g} to {high:g}, and "
-                        "this reactor goes outside them. Extend the table, or ask for a conversion or a volume within it."
+                        f"the RateTable of {bound.reaction.equation!r} covers conversions from {low:g} to "
+                        f"{high:g}, and "
+                        "this reactor goes outside them. Extend the table, or ask for a conversion or a "
+                        "volume within it."
                     )
                     beyond = max(low - conversion, conversion - high, 0.0)
                     yield Check("rate table range", beyond, 1e-7, self.unit.outline.name, remedy)

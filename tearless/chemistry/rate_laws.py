@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -53,7 +54,7 @@ def rate_of(bound: BoundReaction, at: Conditions) -> Rate:
         note = f"a {table.interpolation} curve through 1/rate against conversion of the fresh feed"
         return Rate(table.rate_at(table_conversion(bound, at)) * si(table.kind.unit), table.kind.unit, note)
     if reaction.rate is not None:
-        return _function_rate(bound, at)
+        return _function_rate(bound, reaction.rate, at)
     if "k" not in reaction.constants:
         raise InputError(
             f"{reaction} has no rate. Give it k= or rate=, or use an EquilibriumReactor or ConversionReactor."
@@ -118,7 +119,7 @@ def power_law(plain: Mapping[str, Any], orders: Mapping[str, float], consumed: l
     for species in dict.fromkeys([*orders, *consumed]):
         order, c = orders.get(species, 0.0), plain[species]
         if order > 0 or species in consumed:
-            factors.append(_odd_power(c, order, lambda species=species: trace(species)))
+            factors.append(_odd_power(c, order, partial(trace, species)))
             odd.append(c)
         elif order < 0:
             factors.append((c**2 + trace(species) ** 2) ** (order / 2))
@@ -141,13 +142,13 @@ def _signed_product(factors: Iterable[Any], odd: list[Any]) -> Any:
     return product * Expr_if(sum(Expr_if(c >= 0, 0, 1) for c in odd) == 2, -1, 1)
 
 
-def _function_rate(bound: BoundReaction, at: Conditions) -> Rate:
+def _function_rate(bound: BoundReaction, function: Callable[[Any], Any], at: Conditions) -> Rate:
     reaction, consumed = bound.reaction, _consumed(bound, 1)
     plain = {j: c / _CONCENTRATION for j, c in at.concentration.items()}
     # The function sees reactants that are always positive, so roots and logarithms are safe.
     seen = dict(at.concentration) | {j: (plain[j] ** 2 + at.trace(j) ** 2) ** 0.5 * _CONCENTRATION for j in consumed}
     try:
-        rate = restate_in_si(reaction.rate(_local_state(bound, seen, at)))  # type: ignore[misc]
+        rate = restate_in_si(function(_local_state(bound, seen, at)))
         if reaction.rate_unit:
             factor, _, exponents = read_unit(reaction.rate_unit)
             rate = rate * (factor * si(si_unit(exponents)))
@@ -156,7 +157,8 @@ def _function_rate(bound: BoundReaction, at: Conditions) -> Rate:
         raise
     except UnitsError as error:
         raise InputError(
-            f"{reaction}: the units in its rate function disagree ({str(error).splitlines()[0]}). Give each constant its "
+            f"{reaction}: the units in its rate function disagree ({str(error).splitlines()[0]}). Give each "
+            "constant its "
             "unit, or work in plain SI numbers and state rate_unit=."
         ) from error
     except Exception as error:

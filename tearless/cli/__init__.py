@@ -1,4 +1,7 @@
-"""The ``tearless`` command. Each subcommand is a module with ``add_arguments`` and ``main``, and no heavy import at its top."""
+"""The ``tearless`` command.
+
+Each subcommand is a module with ``add_arguments`` and ``main``, and no heavy import at its top.
+"""
 
 from __future__ import annotations
 

@@ -21,13 +21,14 @@ from tearless.wording import listed, suggestion
 
 @dataclass
 class Case:
-    """A flowsheet, and perhaps a function that works out the case's named answers from it."""
+    """A flowsheet, and perhaps functions that work out the case's named answers and its pictures."""
 
     name: str
     path: Path
     description: str
     flowsheet: Any
     answers: Callable[[Any], dict[str, Any]] | None
+    figures: Callable[[Any, dict[str, Any]], dict[str, Any]] | None = None
 
 
 def add_case_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,8 +77,10 @@ def load_case(options: argparse.Namespace) -> Case:
         flowsheet.free(freed)
     for fixed, value in settings:
         flowsheet.fix(fixed, value)
-    answers = getattr(module, "answers", None)
-    return Case(path.stem, path, (module.__doc__ or "").strip(), flowsheet, answers if callable(answers) else None)
+    answers, figures = (
+        hook if callable(hook := getattr(module, name, None)) else None for name in ("answers", "figures")
+    )
+    return Case(path.stem, path, (module.__doc__ or "").strip(), flowsheet, answers, figures)
 
 
 @contextmanager

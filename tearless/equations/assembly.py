@@ -47,6 +47,13 @@ class Assembly:
         rows: Array = self.matrix @ self.outputs
         return rows if self.offset is None else rows + self.offset
 
+    def for_each(self, stack: Array) -> tuple[Array, Array]:
+        """The rows and the kernels' outputs for each z in ``stack``, for far less than one call each."""
+        parts = [term.kernel(np.concatenate(stack.take(term.index, axis=1))) for term in self.terms]
+        outputs = np.hstack([part.reshape(len(stack), -1) for part in parts if part.size])
+        rows = (self.matrix @ outputs.T).T
+        return rows if self.offset is None else rows + self.offset, outputs
+
     def symbolic(self, z: Any) -> Any:
         """The same rows as a CasADi expression of a symbolic z."""
         outputs = [

@@ -139,24 +139,23 @@ class System:
         matrix = sparse.csr_array((weights, (rows, np.arange(len(rows)))), shape=(self.height, len(rows)))
         return Assembly([self.term(kernel_of(level), level) for level in levels], matrix, self.width)
 
-    def outputs(self, level: Level) -> Array:
-        """A level's kernel outputs by point, as of the last evaluation of the residual."""
-        start = self.first_output[level]
-        return self.residual.outputs[start : start + self.points[level] * level.kernel.size].reshape(
-            self.points[level], -1
-        )
+    def outputs(self, level: Level, stack: Array | None = None) -> Array:
+        """A level's kernel outputs by point, as of the last evaluation of the residual, or from its ``for_each``."""
+        stack = self.residual.outputs[None] if stack is None else stack
+        start, points = self.first_output[level], self.points[level]
+        return stack[:, start : start + points * level.kernel.size].reshape(len(stack) * points, level.kernel.size)
 
-    def mesh_errors(self) -> dict[Level, Array]:
-        """The relative error in each element of each axis, as of the last evaluation of the residual."""
+    def mesh_errors(self, stack: Array | None = None) -> dict[Level, Array]:
+        """The relative error in each element of each axis. Of a ``stack`` of outputs, the worst."""
         errors = {}
         for axis in self.axes:
             assert axis.parent
-            outputs = self.outputs(axis).reshape(self.points[axis.parent], axis.mesh.count, POINTS, -1)
+            outputs = self.outputs(axis, stack).reshape(-1, axis.mesh.count, POINTS, axis.kernel.size)
             flux, floor = outputs[..., axis.flux_slots], outputs[..., axis.floor_slots]
             if axis.backward.any():
                 flux, floor = (np.where(axis.backward, part[:, ::-1, ::-1], part) for part in (flux, floor))
             found = flux_errors(
-                flux, self.outputs(axis.parent)[:, axis.parent.enter_slots[axis]], floor, axis.nonnegative
+                flux, self.outputs(axis.parent, stack)[:, axis.parent.enter_slots[axis]], floor, axis.nonnegative
             )
             if axis.backward.any():
                 found = np.where(axis.backward, found[:, ::-1], found)

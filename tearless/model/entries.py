@@ -33,6 +33,8 @@ class Entry:
     missing: str | None = None
     # Clearing the denominator makes a specification linear, but is satisfied by 0 = 0 if both parts can vanish.
     clears: bool = True
+    # How far short of a specified 1 to aim: a rate law that stops smoothly only approaches full conversion.
+    shortfall: float = 0.0
     # The specifications that give way when this one is added, as one fraction of a set that sums to 1 must.
     displaces: Callable[[], Iterable[Entry]] = tuple
     target: Any = field(default=None, init=False)
@@ -92,7 +94,8 @@ class Entry:
         if self.denominator is None:
             relation = self.numerator == self.target
         elif self.clears:
-            relation = self.numerator == self.target * self.denominator
+            aim = Expr_if(self.target >= 1, 1 - self.shortfall, self.target) if self.shortfall else self.target
+            relation = self.numerator == aim * self.denominator
         else:
             relation = self.numerator / self.denominator == self.target
         self.equation = Constraint(expr=relation)

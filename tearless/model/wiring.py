@@ -10,7 +10,7 @@ import networkx as nx
 from pyomo.environ import Block, Constraint
 
 from tearless.errors import InputError
-from tearless.model.member import Member, Side
+from tearless.model.member import Fallback, Member, Side
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,10 @@ class Wiring:
     def links(self) -> list[Link]:
         return list(self.into.values())
 
+    @property
+    def fallbacks(self) -> list[Fallback]:
+        return [fallback for unit in self.units.values() for fallback in unit.outline.fallbacks]
+
     def add(self, link: Link) -> None:
         self.into[link.destination] = self.out_of[link.source] = link
 
@@ -156,24 +160,19 @@ class Wiring:
         return [members[loop] for loop in order]
 
     def layout(self) -> dict[str, Any]:
-        """The units and streams as plain data. A feed that is specified at an inlet has no source; a product no destination."""
+        """The units and streams as plain data. A product has no destination, and a specified inlet no source."""
         recycles = set(self.recycles())
         units = [unit for group in self.groups() for unit in group]
-        streams = []
+        streams: list[dict[str, Any]] = []
         for unit in units:
-            ends = [(None, end) for name in unit.outline.inlets if (end := End(unit, name)) not in self.into]
-            outlets = [End(unit, name) for name in unit.outline.outlets]
-            for source, destination in ends + [
-                (end, getattr(self.out_of.get(end), "destination", None)) for end in outlets
-            ]:
-                link = self.into.get(destination)
+            for end in (End(unit, name) for name in unit.outline.inlets):
+                if end not in self.into:
+                    streams.append({"name": end.path, "source": None, "destination": end.path, "is_recycle": False})
+            for end in (End(unit, name) for name in unit.outline.outlets):
+                link = self.out_of.get(end)
+                name, destination = (link.name or end.path, link.destination.path) if link else (end.path, None)
                 streams.append(
-                    {
-                        "name": (link and link.name) or (source or destination).path,
-                        "source": source and source.path,
-                        "destination": destination and destination.path,
-                        "is_recycle": link in recycles,
-                    }
+                    {"name": name, "source": end.path, "destination": destination, "is_recycle": link in recycles}
                 )
         described = [
             {

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pyomo.environ import value
 
 from tearless.checks import Check, Checks, closure_check
+from tearless.equations.model import Model
 from tearless.equations.system import System
 from tearless.errors import SolveError, TearlessWarning
 from tearless.model.entries import evaluate
@@ -18,12 +19,25 @@ from tearless.model.wiring import Wiring
 _REPORT = "the solver has converged on a wrong answer. Try a smaller rtol."
 
 
-def audit(system: System, rtol: float) -> Checks:
-    """All checks, of which none failed. The system's residual must have been evaluated at the solution."""
-    wiring: Wiring = system.model.flowsheet.wiring
+def audit(model: Model, along_axes: Iterable[Check]) -> Checks:
+    """All checks, with those that the method has made ``along_axes``, of which none failed."""
+    wiring: Wiring = model.flowsheet.wiring
     checks = [check for unit in wiring.units.values() for check in unit.audit()]
     checks += _negative_flows(wiring)
-    checks += [check for unit in wiring.units.values() for check in _closures(unit)]
+    for unit in wiring.units.values():
+        for name, where, terms, floor in balances_of(unit):
+            checks.append(closure_check(name, where, map(evaluate, terms), evaluate(floor)))
+    checks += along_axes
+    checks += [inequality_check(constraint) for part in model.parts for constraint in part.inequalities]
+    for check in checks:
+        if not check.passed:
+            raise SolveError(f"{check.where}: {check.remedy} (The audit of {check.name} failed by {check.value:.3g}.)")
+    return Checks.worst_of(checks)
+
+
+def mesh_checks(system: System, rtol: float) -> list[Check]:
+    """The system's residual must have been evaluated at the solution."""
+    checks = []
     for axis, errors in system.mesh_errors().items():
         checks.append(
             Check("mesh error", float(errors.max()), rtol, axis.name, "the mesh is too coarse. Try a larger rtol.")
@@ -33,11 +47,7 @@ def audit(system: System, rtol: float) -> Checks:
             checks.append(
                 Check("negative flow", max(0.0, -flux.min() / abs(flux).max()), max(rtol, 1e-7), axis.name, _REPORT)
             )
-    checks += [_inequality(constraint) for part in system.parts for constraint in part.inequalities]
-    for check in checks:
-        if not check.passed:
-            raise SolveError(f"{check.where}: {check.remedy} (The audit of {check.name} failed by {check.value:.3g}.)")
-    return Checks.worst_of(checks)
+    return checks
 
 
 def range_warnings(wiring: Wiring) -> list[str]:
@@ -60,23 +70,25 @@ def range_warnings(wiring: Wiring) -> list[str]:
     return [text for _, text in found.values()]
 
 
-def _closures(unit: Member) -> Iterator[Check]:
+def balances_of(unit: Member) -> Iterator[tuple[str, str, list[Any], Any]]:
+    """Each balance round a unit: its name, its place, expressions that must sum to zero, and a floor to their size."""
     outline = unit.outline
     if not (outline.inlets and outline.outlets and set(outline.ports) <= set(outline.streams)):
         return
     signed = [(outline.streams[name], 1) for name in outline.inlets] + [
         (outline.streams[name], -1) for name in outline.outlets
     ]
-    total = sum(abs(evaluate(stream.total_flow)) for stream, _ in signed)
+    total = sum(abs(stream.total_flow) for stream, _ in signed)
     for species in dict.fromkeys(j for stream, _ in signed for j in stream.species):
-        terms = [sign * evaluate(stream.molar_flow[species]) for stream, sign in signed if species in stream.molar_flow]
-        terms.append(evaluate(unit.formed(species)))
-        yield closure_check("species balance", f"{outline.name} ({species})", terms, 1e-6 * total)
-    if (added := evaluate(unit.heat_added())) == added and all(stream.has_energy for stream, _ in signed):
-        terms = [sign * evaluate(stream.enthalpy_flow) for stream, sign in signed]
+        terms = [sign * stream.molar_flow[species] for stream, sign in signed if species in stream.molar_flow]
+        terms.append(unit.formed(species))
+        yield "species balance", f"{outline.name} ({species})", terms, 1e-6 * total
+    added = unit.heat_added()
+    if not (isinstance(added, float) and added != added) and all(stream.has_energy for stream, _ in signed):
+        terms = [sign * stream.enthalpy_flow for stream, sign in signed]
         # Enthalpy is zero at 298.15 K, so the misfit is also set against that of a few kelvin.
-        floor = 10 * sum(evaluate(stream.heat_capacity_flow) for stream, _ in signed)
-        yield closure_check("energy balance", outline.name, [*terms, added], floor)
+        floor = 10 * sum(stream.heat_capacity_flow for stream, _ in signed)
+        yield "energy balance", outline.name, [*terms, added], floor
 
 
 def _negative_flows(wiring: Wiring) -> Iterator[Check]:
@@ -93,9 +105,12 @@ def _negative_flows(wiring: Wiring) -> Iterator[Check]:
             yield Check("negative flow", -flow / max(map(abs, volumes.values())), 1e-7, f"{path}.flow", remedy)
 
 
-def _inequality(constraint: Any) -> Check:
+def inequality_check(constraint: Any) -> Check:
     body = evaluate(constraint.body)
     low, high = (body if limit is None else value(limit) for limit in (constraint.lower, constraint.upper))
     excess = max(low - body, body - high, 0.0) / max(abs(low), abs(high), 1.0 if not (low and high) else 0.0)
-    remedy = "the solution breaks this inequality, and a solve has no freedom to avoid that. Use optimize, or change a specification."
+    remedy = (
+        "the solution breaks this inequality, and a solve has no freedom to avoid that. Use optimize, or change "
+        "a specification."
+    )
     return Check("inequality", excess, 1e-6, constraint.name, remedy)

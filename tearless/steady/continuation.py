@@ -110,7 +110,8 @@ class _PseudoTime:
             problem.lower,
             problem.upper,
         )
-        root = newton(square, x, tolerance=1e-5, **({} if is_first else {"iterations": 8, "least_damping": 0.1}))
+        iterations, least_damping = (60, 1e-4) if is_first else (8, 0.1)
+        root = newton(square, x, tolerance=1e-5, iterations=iterations, least_damping=least_damping)
         if root is None or root.factor is None:
             return None
         # A long implicit step can settle on an unstable state. Its determinant has then changed sign.

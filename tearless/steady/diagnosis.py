@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
 
 from tearless.equations.kernel import Array
 from tearless.equations.model import Model, Selection
-from tearless.errors import SolveError
+from tearless.errors import SolveError, SpecificationError
 from tearless.model.entries import evaluate
 from tearless.model.wiring import End
 from tearless.quantities import with_unit
+from tearless.steady.newton import Factor
 from tearless.steady.passes import Passes
 from tearless.steady.problem import Problem
 from tearless.steady.square_ipopt import scales
@@ -31,6 +33,33 @@ def has_negative_flow(model: Model) -> bool:
 
 def _is_tabulated(model: Model) -> bool:
     return any(hasattr(bound.reaction.rate, "limits") for bound in model.flowsheet.reactions.bound)
+
+
+def refuse_undetermined(problem: Problem) -> None:
+    """Raise if round-off alone could move a setting that was solved for, as when two specifications say the same."""
+    model, x, free = problem.model, problem.pull(), problem.selection.free
+    outlines = [unit.outline for unit in model.flowsheet.wiring.units.values()]
+    settings = [model.index[id(variable)] for outline in outlines for variable in outline.settings]
+    if not len(places := np.flatnonzero(np.isin(free, settings))):
+        return
+    columns, rows = scales(problem, x)
+    factor = problem.root and problem.root.factor
+    if factor is None:
+        # A regular matrix next to the singular one shows which unknowns the null space moves.
+        nudge = sparse.diags_array(1e-14 * rows / columns * np.linspace(1, 2, len(x)))
+        factor = Factor(
+            sparse.csc_array(problem.derivative.as_sparse(problem.derivative(problem.at(x))) + nudge), columns
+        )
+    # A setting that is truly zero is judged by the terms that it stands beside.
+    size = np.where(abs(x) > 1e-8 * columns, abs(x), columns)
+    is_loose = 1e-15 * factor.sensitivity() > 1e-3 * size
+    if loose := {id(model.leaves[leaf]) for leaf in free[places[is_loose[places]]]}:
+        paths = {id(e.numerator): path for path, e in reversed(model.flowsheet.entries().items()) if e.is_variable}
+        raise SpecificationError(
+            f"The specifications do not settle {listed(sorted(paths[key] for key in loose))}: other values meet them "
+            "just as well. Either two specifications say the same, or one is a limit that is only approached, such as "
+            "equilibrium, a pinch or an empty stream. Specify something else, or a value short of the limit."
+        )
 
 
 def refuse_accumulation(model: Model) -> None:
@@ -63,7 +92,8 @@ def refuse_accumulation(model: Model) -> None:
             }
             names = [name for name, unit in wiring.units.items() if any(side.unit is unit for side in loop or trapped)]
             raise SolveError(
-                f"No steady state exists: {species} enters the loop through {listed(names)}, where nothing uses it up or "
+                f"No steady state exists: {species} enters the loop through {listed(names)}, where nothing "
+                "uses it up or "
                 f"lets it out, so it builds up without end. Add a purge, or let the separator pass some {species} out."
             )
 
@@ -143,7 +173,10 @@ def _unreachable(stall: Stall) -> str:
     attained = listed(f"{got:.4g} {unit}".strip() for _, _, got, unit in stall.missed)
     cause = " Equilibrium or a limiting reactant stops it there." if "conversion" in asked else ""
     where = f", with {stall.reason}" if stall.reason else ""
-    return f"{asked} cannot be reached: the nearest attainable is {attained}{where}.{cause} Ask for a value within that limit."
+    return (
+        f"{asked} cannot be reached: the nearest attainable is {attained}{where}.{cause} Ask for a value within "
+        "that limit."
+    )
 
 
 def _growing(passes: Passes) -> str | None:
@@ -152,7 +185,8 @@ def _growing(passes: Passes) -> str | None:
             if name.startswith("molar_flow") and len(values) > 30 and values[-1] > 1.3 * values[len(values) // 2] > 0:
                 species = name.removeprefix("molar_flow ")
                 return (
-                    f"No steady state was found: the flow of {species} in {link.source.path} grows with every pass round "
+                    f"No steady state was found: the flow of {species} in {link.source.path} grows with every "
+                    "pass round "
                     f"the loop, so more {species} enters than can react or leave. Add a purge, or enlarge the reactor."
                 )
     return None

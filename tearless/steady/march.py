@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -29,7 +30,7 @@ class Element:
 
 
 class March:
-    """``goal``, if given, is a function of the unit's kernel outputs and leaves that is zero where the march should stop.
+    """A ``goal`` is a function of the unit's kernel outputs and leaves that is zero where the march should stop.
 
     The leaf ``size`` is then scaled so that the axis ends there.
     """
@@ -187,7 +188,9 @@ class March:
         square = Square(residual, matrix, lambda x: np.maximum(magnitudes, abs(x)), self._lower, np.array(np.inf))
         start = np.tile(self._state, POINTS) if guess is None else guess.ravel()
         # Only the first element may start from algebraic values that are far off.
-        patience = {"iterations": 12, "least_damping": 0.3} if self.elements or count == len(axis.balances) else {}
+        patience: dict[str, Any] = (
+            {"iterations": 12, "least_damping": 0.3} if self.elements or count == len(axis.balances) else {}
+        )
         root = newton(square, np.maximum(start, self._lower), tolerance=1e-2 * self.rtol, **patience)
         if root is None:
             return None

@@ -55,6 +55,10 @@ class Factor:
         solution: Array = (found.T * self.scale).T
         return solution
 
+    def sensitivity(self) -> Array:
+        """Roughly how far each unknown moves per relative change in the terms of the equations."""
+        return abs(self.solve(self.row_scale * _uneven(len(self.scale))))
+
     @property
     def sign(self) -> int:
         """The sign of the determinant."""
@@ -123,7 +127,7 @@ def newton(
                 return Root(x, factor, iteration)
             magnitudes = np.maximum(magnitudes, square.magnitudes(x + step))
             # An unknown that is nothing but round-off, such as the duty between equal temperatures, must not count.
-            noise = abs(factor.solve(1e-10 * factor.row_scale * _uneven(len(x))))
+            noise = 1e-10 * factor.sensitivity()
             weight = 1 / np.maximum(np.maximum(abs(x), 1e-2 * magnitudes), noise)
             length, damping = np.linalg.norm(step * weight), 1.0
             while True:

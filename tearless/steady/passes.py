@@ -113,7 +113,7 @@ class Passes:
         self.model.values[leaves] = arriving
 
     def _first_guess(self, link: Link) -> Array | None:
-        """What a stream from a unit not yet solved might be: the nearest known one upstream, or nothing if it only joins."""
+        """A stream from a unit not yet solved: like the nearest known one upstream, or empty if it only joins one."""
         queue, seen = deque([link.destination.side, link.source.side]), set()
         joins = True
         while queue:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tearless.checks import Check
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level, resample
 from tearless.equations.mesh import POINTS, Mesh
@@ -14,7 +16,7 @@ from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
 from tearless.model.member import Member
 from tearless.result import Result
-from tearless.steady.audit import audit, range_warnings
+from tearless.steady.audit import audit, mesh_checks, range_warnings
 from tearless.steady.problem import Problem
 from tearless.steady.structure import Structure
 
@@ -22,32 +24,52 @@ _PROFILE_ROWS = 80
 
 
 def result_of(problem: Problem, structure: Structure, rtol: float, statistics: dict[str, Any]) -> Result:
-    """Audit the model's values and take a snapshot of them.
+    """The audited result of a problem that has been solved on its meshes."""
+    model = problem.model
+    problem.residual(problem.pull())
+    evaluate_peaks(problem.system)
+    counts = {"unknowns": len(problem.columns), "rtol": rtol, **model.effort.counts}
+    return result_from(
+        model,
+        replace(structure, selection=problem.selection),
+        magnitudes=problem.system.magnitudes(problem.z)[: len(model.values)],
+        checks=mesh_checks(problem.system, rtol),
+        samples={axis: _samples(axis) for axis in model.axes},
+        statistics={**counts, "elements": {axis.name: axis.mesh.count for axis in model.axes}, **statistics},
+        state=state_of(model),
+    )
+
+
+def result_from(
+    model: Model,
+    structure: Structure,
+    *,
+    magnitudes: Array,
+    checks: list[Check],
+    samples: dict[Level, list[Array]],
+    statistics: dict[str, Any],
+    state: dict[str, Any],
+) -> Result:
+    """Audit the model's values and take a snapshot of them. ``samples`` are as ``_samples`` gives them.
 
     Pyomo's unknowns keep the values afterwards. Its fixed variables are as before, even if a study has varied them.
     """
-    model, flowsheet = problem.model, problem.model.flowsheet
-    problem.residual(problem.pull())
-    evaluate_peaks(problem.system)
+    flowsheet = model.flowsheet
     undefined = {id(variable) for variable in structure.undefined}
     undefined |= {id(c.variable) for axis in model.axes for c in axis.closures if id(c.inner) in undefined}
     shown = model.values.copy()
     # What is left of a flow that is truly zero, after elimination has mixed its equation with others.
-    shown[~model.fixed & (abs(shown) < 1e-22 * problem.system.magnitudes(problem.z)[: len(shown)])] = 0.0
-    unsolved = ~model.fixed
-    unsolved[problem.selection.free] = False
-    unsolved[[model.index[id(c.variable)] for axis in model.axes for c in axis.closures if c.variable is not None]] = (
-        False
-    )
-    shown[unsolved | np.array([id(leaf) in undefined for leaf in model.leaves], dtype=bool)] = math.nan
+    shown[~model.fixed & (abs(shown) < 1e-22 * magnitudes)] = 0.0
+    shown[undefined_leaves(model, structure)] = math.nan
     variables = [(number, leaf, leaf.value) for number, leaf in enumerate(model.leaves) if leaf.is_variable_type()]
     try:
         for number, leaf, _ in variables:
             leaf.set_value(float(shown[number]), skip_validation=True)
-        checks = audit(problem.system, rtol)
+        audited = audit(model, checks)
         remarks = [remark for unit in flowsheet.wiring.units.values() for remark in unit.remarks()]
         remarks += range_warnings(flowsheet.wiring)
-        entries, known = flowsheet.entries(), {}
+        entries = flowsheet.entries()
+        known: dict[int, float] = {}
         values = {
             path: (_tidy(entry.evaluate(known), entry), entry.unit)
             for path, entry in entries.items()
@@ -58,49 +80,52 @@ def result_of(problem: Problem, structure: Structure, rtol: float, statistics: d
             keeps = model.fixed[number] or math.isnan(shown[number])
             leaf.set_value(before if keeps else float(shown[number]), skip_validation=True)
     notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.notes] + structure.notes
-    counts = {"unknowns": len(problem.columns), "rtol": rtol, **model.effort.counts}
     return Result(
         name=flowsheet.local_name,
         values=values,
         missing={path: entry.missing for path, entry in entries.items() if entry.missing},
-        specified=list(flowsheet.specified_entries(entries)),
+        specified=tuple(flowsheet.specified_entries(entries)),
         layout=flowsheet.wiring.layout(),
-        profiles={axis.name.removesuffix(".axis"): _profile(model, axis, shown, undefined) for axis in model.axes},
-        checks=checks,
-        assumptions=list(dict.fromkeys(notes)),
-        remarks=remarks,
-        statistics={**counts, "elements": {axis.name: axis.mesh.count for axis in model.axes}, **statistics},
-        state=state_of(model),
+        profiles={
+            axis.name.removesuffix(".axis"): _profile(model, axis, samples[axis], shown, undefined)
+            for axis in model.axes
+        },
+        checks=audited,
+        assumptions=tuple(dict.fromkeys(notes)),
+        remarks=tuple(remarks),
+        statistics=statistics,
+        state=state,
     )
+
+
+def undefined_leaves(model: Model, structure: Structure) -> Array:
+    """A mask of the leaves whose values mean nothing, such as the pressure of a liquid that was given none."""
+    undefined = {id(variable) for variable in structure.undefined}
+    mask = ~model.fixed
+    mask[structure.selection.free] = False
+    for peak in (closure for axis in model.axes for closure in axis.closures if closure.variable is not None):
+        mask[model.index[id(peak.variable)]] = id(peak.inner) in undefined
+    return mask | np.array([id(leaf) in undefined for leaf in model.leaves], dtype=bool)
 
 
 def _tidy(number: float, entry: Any) -> float:
     """Once the audit has passed, a flow a hair below zero or a fraction a hair above one is round-off."""
     return (
-        min(max(number, entry.kind.low), entry.kind.high)
-        if entry.kind.name in _CLIPPED and number == number
-        else number
+        min(max(number, entry.kind.low), entry.kind.high) if entry.kind.name in CLIPPED and number == number else number
     )
 
 
-_CLIPPED = {"molar flow", "mass flow", "concentration", "fraction", "conversion", "pressure", "amount"}
+CLIPPED = {"molar flow", "mass flow", "concentration", "fraction", "conversion", "pressure", "amount"}
 
 
-def _profile(model: Model, axis: Level, leaves: Array, undefined: set[int]) -> dict[str, tuple[Array, str]]:
-    """An axis's columns at evenly spread places in each element. An inner axis is shown at the start of the outer."""
-    if ("columns", axis) not in model.cache:
-        columns = axis.block.columns()
-        model.cache["columns", axis] = columns, Kernel((entry.expression, axis.name) for entry in columns.values())
-    columns, kernel = model.cache["columns", axis]
+def _samples(axis: Level) -> list[Array]:
+    """The variables of this axis, at evenly spread places in each element; and before them those of the outer axes,
+    at their starts.
+    """
     counts = np.maximum(np.ceil(axis.mesh.widths * _PROFILE_ROWS), 3).astype(int)
     elements = np.concatenate([[0], np.repeat(np.arange(axis.mesh.count), counts)])
     places = np.concatenate([[0.0], *(np.arange(1, count + 1) / count for count in counts)])
-    inputs = np.full((len(places), len(kernel.leaves)), math.nan)
-    for slot, leaf in enumerate(kernel.leaves):
-        if id(leaf) in model.index:
-            inputs[:, slot] = leaves[model.index[id(leaf)]] if model.index[id(leaf)] < len(leaves) else leaf.value
-        elif not leaf.is_variable_type() or leaf.fixed:
-            inputs[:, slot] = leaf.value
+    found = []
     for level in axis.axes:
         values = level.values
         for outer in level.axes:
@@ -109,12 +134,30 @@ def _profile(model: Model, axis: Level, leaves: Array, undefined: set[int]) -> d
         values = values.reshape(-1, len(level.variables))
         if level is axis:
             values[:, 0] = axis.mesh.edges[elements] + places * axis.mesh.widths[elements]
+        found.append(values)
+    return found
+
+
+def _profile(
+    model: Model, axis: Level, samples: list[Array], leaves: Array, undefined: set[int]
+) -> dict[str, tuple[Array, str]]:
+    if ("columns", axis) not in model.cache:
+        columns = axis.block.columns()
+        model.cache["columns", axis] = columns, Kernel((entry.expression, axis.name) for entry in columns.values())
+    columns, kernel = model.cache["columns", axis]
+    inputs = np.full((len(samples[-1]), len(kernel.leaves)), math.nan)
+    for slot, leaf in enumerate(kernel.leaves):
+        if id(leaf) in model.index:
+            inputs[:, slot] = leaves[model.index[id(leaf)]] if model.index[id(leaf)] < len(leaves) else leaf.value
+        elif not leaf.is_variable_type() or leaf.fixed:
+            inputs[:, slot] = leaf.value
+    for level, values in zip(axis.axes, samples, strict=True):
         for slot, leaf in enumerate(kernel.leaves):
             if id(leaf) in level.column_of and id(leaf) not in undefined:
                 inputs[:, slot] = values[:, level.column_of[id(leaf)]]
     found = kernel(inputs).T
     return {
-        name: (np.clip(column, entry.kind.low, entry.kind.high) if entry.kind.name in _CLIPPED else column, entry.unit)
+        name: (np.clip(column, entry.kind.low, entry.kind.high) if entry.kind.name in CLIPPED else column, entry.unit)
         for (name, entry), column in zip(columns.items(), found, strict=True)
     }
 

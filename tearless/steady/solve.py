@@ -73,6 +73,7 @@ class Steady:
         try:
             if start is None or not self._solve_from(start):
                 self.solve_cold()
+            diagnosis.refuse_undetermined(self.problem)
         except OutOfTime:
             self.respecify()
             raise OutOfTime(
@@ -189,7 +190,7 @@ class Steady:
         return False
 
     def _refine(self) -> bool:
-        """Polish to round-off and hold the mesh error. A front that splitting elements does not catch is marched anew."""
+        """Polish to round-off and hold the mesh error. A front that splitting does not catch is marched anew."""
         problem = self.problem
         if not problem.newton():
             return False

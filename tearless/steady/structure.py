@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,13 +61,30 @@ def _reached(pattern: Any, partner: Array, sources: Array) -> Array:
 
 def structure_of(model: Model, wanted: Iterable[Any] = ()) -> Structure:
     """The square problem of the present specifications. Peak variables join it only if used, fixed or ``wanted``."""
-    fallbacks = [f for unit in model.flowsheet.wiring.units.values() for f in unit.outline.fallbacks]
+    fallbacks = model.flowsheet.wiring.fallbacks
     wanted_ids = frozenset(id(variable) for variable in wanted)
     key = model.fixed.tobytes(), tuple(fallback.is_declined for fallback in fallbacks), wanted_ids
     if model.cache.get("structure", (None,))[0] != key:
         model.cache["structure"] = key, _Analysis(model, wanted_ids).settle(fallbacks)
     structure: Structure = model.cache["structure"][1]
     return structure
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How far the specifications are from square. ``loose`` are the leaves of which any one could be specified."""
+
+    lacking: int
+    surplus: int
+    loose: frozenset[int]
+
+
+def freedom_of(model: Model) -> Freedom:
+    analysis = _Analysis(model, frozenset())
+    with suppress(SpecificationError):
+        analysis.settle(model.flowsheet.wiring.fallbacks)
+    free, partition = analysis.selection.free, analysis.partition
+    return Freedom(partition.lacking, partition.surplus, frozenset(free[partition.loose_columns[: len(free)]].tolist()))
 
 
 class _Analysis:

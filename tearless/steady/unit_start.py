@@ -22,6 +22,8 @@ class UnitStart:
     ``solved`` is the problem that the unit's values satisfy, if any.
     """
 
+    uses_ipopt = True
+
     def __init__(self, model: Model, part: Level, whole: Selection) -> None:
         assert part.unit
         self.model, self.part, self.unit = model, part, part.unit
@@ -40,19 +42,19 @@ class UnitStart:
     def solve(self, rtol: float) -> bool:
         """Solve for the present inlets: from the last solution if that is near, else from nothing."""
         wants_design = self.design is not None and self._design_failures < 3
-        if self.solved and (self.solved is self.design or not wants_design):
-            if self.solved.solve(max(rtol, ROUGH), rounds=2, iterations=6, least_damping=1, tolerance=1e-7):
-                return True
+        last = self.solved if self.solved is self.design or not wants_design else None
+        if last and last.solve(max(rtol, ROUGH), rounds=2, iterations=6, least_damping=1, tolerance=1e-7):
+            return True
         return self.solve_cold(rtol, wants_design)
 
     def solve_cold(self, rtol: float, wants_design: bool = True, *, keeps_settings: bool = False) -> bool:
         self.solved, design = None, self.design if wants_design else None
-        self._guess(keeps_settings)
+        self.guess(keeps_settings)
         goal = self._goal() if design and self.is_marched else None
         if goal and design:
             if self._march(rtol, *goal) and self._meet(design, rtol):
                 return True
-            self._guess(keeps_settings)
+            self.guess(keeps_settings)
         elif design and not self.part.children and not self.unit.outline.storage and self._meet(design, rtol):
             return True
         if self._rate(rtol):
@@ -61,7 +63,7 @@ class UnitStart:
             self._design_failures += 1
         return self.solved is not None
 
-    def _guess(self, keeps_settings: bool) -> None:
+    def guess(self, keeps_settings: bool) -> None:
         model, outline = self.model, self.unit.outline
         leaves, held = model.leaves_of[self.part], self.plan.held
         kept = model.values[held]
@@ -139,7 +141,7 @@ class UnitStart:
             self._grow,
             relax,
             lambda p: homotopy(p, attempts=40) == 1,
-            lambda p: solve_with_ipopt(p, is_quiet=True),
+            lambda p: self.uses_ipopt and solve_with_ipopt(p, is_quiet=True),
         )
         for attempt in ways:
             self.model.restore(guessed)

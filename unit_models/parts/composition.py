@@ -50,7 +50,7 @@ def specify_composition(unit: Unit, stream: Stream, given: dict[str, Any], solve
 
 
 def _displaced(zero: Entry | None, others: list[Entry]) -> list[Entry]:
-    """Naming an absent species ends its absence. Naming the one that made up the rest hands that role to the largest."""
+    """Naming an absent species ends its absence. Naming the one that made up the rest frees the largest other."""
     if zero is not None and zero.is_specified and zero.handle.value == 0:
         return [zero]
     if others and all(other.is_specified for other in others):

@@ -13,7 +13,7 @@ from tearless.quantities import AREA, CONDUCTANCE, CONDUCTANCE_PER_VOLUME, HEAT_
 def add_conductance(
     unit: Unit, prefix: str, given: Mapping[str, Any], volume: Any = None, wall_area: Any = None
 ) -> Any:
-    """Add the settings ``ua``, or ``u`` and ``area``, under a prefix, and return the whole UA. Nothing is specified yet.
+    """Add the settings ``ua``, or ``u`` and ``area``, under a prefix, and return the whole UA.
 
     ``ua`` may be per ``volume``. ``u`` needs no ``area`` where the unit has a ``wall_area``.
     """

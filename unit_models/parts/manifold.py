@@ -60,11 +60,17 @@ class Manifold(Unit):
         """Without a heat capacity, only streams at one temperature can be mixed."""
         for name, stream in self.inlets.items():
             if not stream.has_energy and evaluate(stream.total_flow) != 0:
-                remedy = "it mixes streams at different temperatures, which takes an energy balance. Give the fluid a heat_capacity=."
+                remedy = (
+                    "it mixes streams at different temperatures, which takes an energy balance. Give the fluid a "
+                    "heat_capacity=."
+                )
                 gap = abs(evaluate(stream.temperature - self.fed_temperature))
                 yield Check("equal inlet temperatures", gap, 1e-6, f"{self.outline.name}.{name}", remedy)
 
     def remarks(self) -> Iterator[str]:
         for name, stream in self.inlets.items():
             if (lift := evaluate(self.fed_pressure - stream.pressure)) > 1e-6 * evaluate(self.fed_pressure):
-                yield f"{self.outline.name}.{name} is a recycle, taken to be raised by {lift:.4g} Pa with no work or heat."
+                yield (
+                    f"{self.outline.name}.{name} is a recycle, taken to be raised by {lift:.4g} Pa with no work "
+                    "or heat."
+                )

@@ -17,7 +17,7 @@ VOIDAGE = Kind("voidage", "", 0, 0.999, above_low=True)
 
 
 class Parameters:
-    """Settings under a prefix, from a table of each name's kind and guess. One that is needed but not given is an unknown."""
+    """Settings under a prefix, from a table of each name's kind and guess. One needed but not given is unknown."""
 
     def __init__(
         self,

@@ -87,7 +87,8 @@ class PelletModel:
         self.has_hot_film = bool(data.film and data.film.carries_heat)
         if self.conducts and self.method != "diffusion":
             raise InputError(
-                f'{name}: conduction inside a pellet needs effectiveness="diffusion". Use that, or leave out conductivity=.'
+                f'{name}: conduction inside a pellet needs effectiveness="diffusion". Use that, or leave out '
+                "conductivity=."
             )
         if (self.conducts or self.has_hot_film) and (lacking := self.kinetics.without_heat):
             raise InputError(f"{name}: the pellet's temperature needs the heat of {listed(lacking)}. Give it heat=.")
@@ -187,7 +188,7 @@ class PelletModel:
         return reduce(lambda a, b: Expr_if(a <= b, a, b), limits)
 
     def order_and_modulus(self, name: str, bulk: Stream, place: Place, *, is_general: bool = True) -> tuple[Any, Any]:
-        """A reaction's apparent order, and φ² = L² r² / (2 D ∫ r dc) with L volume over surface; or as if first order."""
+        """A reaction's apparent order, and φ² = L² r² / (2 D ∫ r dc) with L = V/S; or as if first order."""
         order, reach = 1.0, self.reach(name, place)
         is_reversible = name in self.kinetics.reversible
 

@@ -100,4 +100,6 @@ def verdicts(where: str, entries: Mapping[str, Entry], names: list[str]) -> Iter
                     if abs(value) < 10 * limit
                     else "strongly affects"
                 )
-                yield f"{where}: {process} {verdict} the rate of {name} ({title} {value:.3g}; negligible below {limit})."
+                yield (
+                    f"{where}: {process} {verdict} the rate of {name} ({title} {value:.3g}; negligible below {limit})."
+                )

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pyomo.environ import Expr_if, Param
 
+from tearless.checks import Check
 from tearless.chemistry.kinetics import Kinetics, kinetics_for
 from tearless.errors import InputError
 from tearless.model.axis import Axis
@@ -26,6 +27,8 @@ class Reactor(Unit):
     """``thermal`` is ``"adiabatic"``, ``"isothermal"``, or a surface. ``key`` is the reactant that yields refer to."""
 
     kinetics: Kinetics
+    # What is left of a reactant when a conversion of 1 is asked for; see Entry.
+    shortfall = 0.0
 
     def __init__(
         self,
@@ -78,7 +81,8 @@ class Reactor(Unit):
         if not isinstance(thermal, Surface):
             if thermal not in ("adiabatic", "isothermal"):
                 raise InputError(
-                    f'{name}: thermal = {thermal!r} is not known. Give "adiabatic", "isothermal", or a Wall, Jacket or Coolant.'
+                    f'{name}: thermal = {thermal!r} is not known. Give "adiabatic", "isothermal", or a Wall, '
+                    "Jacket or Coolant."
                 )
             self.outline.notes.append(
                 f"{name}: {'heated by its duty' if self.was_given('duty') and not self.is_isothermal else thermal}."
@@ -133,7 +137,10 @@ class Reactor(Unit):
     def performance(self, fed: Mapping[str, Any], left: Mapping[str, Any]) -> dict[str, Entry]:
         """Conversion of each species; yield and selectivity of each product, in moles per mole of a reactant."""
         floor, reactants = 1e-13 * sum(fed[j] for j in left), self.kinetics.species(-1)
-        found = {f"conversion[{j}]": Entry(self, CONVERSION, fed[j] - left[j], fed[j], floor) for j in left}
+        found = {
+            f"conversion[{j}]": Entry(self, CONVERSION, fed[j] - left[j], fed[j], floor, shortfall=self.shortfall)
+            for j in left
+        }
         key = self._given["key"]
         key = known_species(key, list(left), f"{self.outline.name} key") if key else next(iter(reactants), None)
         for product in self.kinetics.species(1):
@@ -188,6 +195,21 @@ class Reactor(Unit):
             return math.nan
         outside = self._given["thermal"].heat_from_outside(duty.numerator) if self.has_surface else duty.numerator
         return outside + self.kinetics.heat_release(self.extent)
+
+    def audit_rates(self, *states: Stream) -> Iterator[Check]:
+        """Whether the rate laws hold at the given states, the last of which is the outlet."""
+        yield from self.kinetics.audit(list(states))
+        name = self.outline.name
+        for species in self.kinetics.species(-1):
+            entry = self.outline.entries[f"conversion[{species}]"]
+            if entry.is_specified and entry.handle.value == 1:
+                remedy = (
+                    f"{name}.conversion[{species}] = 1 cannot be reached: the rate fades with {species}, so full "
+                    "conversion is only approached. Ask for less, such as 0.999."
+                )
+                yield Check(
+                    "order at full conversion", self.kinetics.final_order(states[-1], species), 0.98, name, remedy
+                )
 
     def consumes(self, species: str) -> bool:
         return self.kinetics.consumes(species)

@@ -20,7 +20,7 @@ from unit_models.parts.log_mean import log_mean_of_ends
 
 
 class Surface:
-    """A heat transfer surface. It only holds data, so one can serve several reactors; the paths start with ``prefix``."""
+    """A heat transfer surface. It only holds data, so one can serve several reactors."""
 
     prefix = ""
 
@@ -117,7 +117,8 @@ class Coolant(Surface):
 class Jacket(Surface):
     """A jacket round a tank, whose holdup ``volume`` is at its outlet temperature.
 
-        H_out = H_in - duty,    duty = UA (T_out - T)  if ``mean="mixed"``,  or UA × the ``"log"`` mean of T_in - T and T_out - T
+        H_out = H_in - duty
+        duty = UA (T_out - T)  with ``mean="mixed"``,    UA × log mean(T_in - T, T_out - T)  with ``mean="log"``
 
     Supply it through the reactor's side ``.coolant``; or give its ``flow``, inlet ``temperature``, and a
     ``heat_capacity`` per volume or a ``fluid``. Only a transient needs the ``volume``.

@@ -25,6 +25,7 @@ class Tube(Reactor):
     """``inside`` is the stream at the position x, from 0 at the inlet to 1 at the outlet."""
 
     inside: Stream
+    shortfall = 1e-8
 
     def add_tube(self) -> tuple[Stream, Stream, Stream]:
         """The ports, the axis and the reactions. Returns the inlet, the stream inside and the outlet."""
@@ -160,4 +161,4 @@ class Tube(Reactor):
         return made
 
     def audit(self) -> Iterator[Check]:
-        return self.kinetics.audit([self.outline.streams["inlet"], self.outline.streams["outlet"]])
+        return self.audit_rates(self.outline.streams["inlet"], self.outline.streams["outlet"])

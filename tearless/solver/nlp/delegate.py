@@ -40,7 +40,7 @@ def solve_delegated(block: Any, time_limit: float | None, verbose: bool, load_so
         block._solve_for_pyomo(time_limit, verbose)
     except SolveError as error:
         late = time_limit is not None and time.monotonic() - started >= time_limit
-        condition = TerminationCondition.maxTimeLimit if late else TerminationCondition.noSolution
+        condition = TerminationCondition("maxTimeLimit" if late else getattr(error, "termination", "noSolution"))
         return new_results(block, condition, str(error))
     else:
         results = new_results(block, TerminationCondition.optimal, "Solution found")

@@ -1,0 +1,203 @@
+"""Ideal reactors against closed forms and independent integration."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq
+
+from tearless import Arrhenius, Flowsheet, IdealGas, Liquid, Reaction, SolveError
+from tests.units.chain import R, chain, close, first_order, si
+from unit_models import CSTR, PFR, BatchReactor, ConversionReactor, Coolant, EquilibriumReactor, Feed, Jacket, Wall
+
+SERIES = [Reaction("A -> B", k="1 /s"), Reaction("B -> C", k="0.5 /s")]
+FEED = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3"}}
+WARM = Liquid(["A", "B"], heat_capacity="1 kJ/m^3/K")
+EXOTHERMIC = [Reaction("A -> B", k=Arrhenius("1 /s", "40 kJ/mol", at="300 K"), heat="-50 kJ/mol")]
+
+
+def k_at(temperature):
+    return math.exp(-40e3 / R * (1 / temperature - 1 / 300))
+
+
+def intermediate(time):
+    return 2 * (math.exp(-0.5 * time) - math.exp(-time))
+
+
+@pytest.mark.parametrize(
+    "specification",
+    [
+        {"volume": "0.8 m^3"},
+        {"space_time": "0.8 s"},
+        {"conversion": {"A": 1 - math.exp(-0.8)}},
+        {"yield_": {"B": intermediate(0.8)}},
+        {"selectivity": {"B": intermediate(0.8) / (1 - math.exp(-0.8))}},
+        {"outlet_concentration": {"A": f"{math.exp(-0.8)} mol/m^3"}},
+        {"outlet_molar_flow": {"A": f"{math.exp(-0.8)} mol/s"}},
+        {"length": f"{0.8 / (10 * math.pi * 0.01)} m", "diameter": "0.2 m", "tubes": 10},
+        {"conversion": {"A": 1 - math.exp(-0.8)}, "diameter": "0.2 m"},
+        {"conversion": {"A": 1 - math.exp(-0.8)}, "length": "30 m"},
+    ],
+    ids=lambda given: "+".join(given),
+)
+def test_any_measure_can_size_a_pfr(specification):
+    result = chain(Liquid(["A", "B", "C"]), SERIES, FEED, reactor=PFR(**specification)).solve()
+    assert si(result, "reactor.volume") == close(0.8)
+    assert si(result, "reactor.yield[B]") == close(intermediate(0.8))
+
+
+@pytest.mark.parametrize(
+    "specification", [{"space_time": "0.8 s"}, {"yield_": {"B": 0.8 / 1.8 / 1.4}}, {"selectivity": {"B": 1 / 1.4}}]
+)
+def test_any_measure_can_size_a_cstr(specification):
+    result = chain(Liquid(["A", "B", "C"]), SERIES, FEED, reactor=CSTR(**specification)).solve()
+    assert si(result, "reactor.volume") == close(0.8)
+
+
+def test_a_yield_above_its_maximum_is_refused_with_that_maximum():
+    with pytest.raises(SolveError, match=r"yield\[B\] = 0.6 cannot be reached.* 0.5,"):
+        chain(Liquid(["A", "B", "C"]), SERIES, FEED, reactor=PFR(yield_={"B": 0.6})).solve()
+
+
+@pytest.mark.parametrize("reactor", [CSTR, PFR])
+def test_duty_can_size_an_isothermal_reactor(reactor):
+    fs = chain(
+        WARM,
+        EXOTHERMIC,
+        FEED | {"temperature": "290 K"},
+        reactor=reactor(thermal="isothermal", temperature="300 K", duty="-15 kW"),
+    )
+    assert si(fs.solve(), "reactor.volume") == close(1 if reactor is CSTR else math.log(2))
+
+
+def test_the_profile_is_accurate_between_the_mesh_points():
+    profile = first_order(reactor=PFR(volume="5 m^3")).solve().profile("reactor")
+    assert profile["concentration[A]"].to_numpy() == close(np.exp(-profile["volume"].to_numpy()))
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
+def test_a_wall_cooled_tube_and_its_hot_spot(rtol):
+    def slopes(_, state):
+        rate = k_at(state[1]) * state[0]
+        return [-rate, 50 * rate - 3 * (state[1] - 300)]
+
+    exact = solve_ivp(slopes, (0, 2), [1, 300], "DOP853", rtol=1e-13, atol=1e-14, events=lambda v, y: slopes(v, y)[1])
+    fs = chain(
+        WARM,
+        EXOTHERMIC,
+        FEED | {"temperature": "300 K"},
+        reactor=PFR(volume="2 m^3", thermal=Wall("300 K", ua="3 kW/m^3/K")),
+    )
+    result = fs.solve(rtol=rtol)
+    assert si(result, "reactor.outlet.molar_flow[A]") == close(exact.y[0, -1], rtol)
+    assert si(result, "reactor.hot_spot_temperature") == close(exact.y_events[0][0, 1], rtol)
+    assert si(result, "reactor.hot_spot_volume") == close(exact.t_events[0][0], 100 * rtol)
+
+    fs.free("reactor.wall.temperature")
+    fs.fix("reactor.hot_spot_temperature", f"{exact.y_events[0][0, 1]} K")
+    assert si(fs.solve(rtol=rtol), "reactor.wall.temperature") == close(300, rtol)
+
+
+@pytest.mark.parametrize("flow", ["counter", "co"])
+@pytest.mark.parametrize("coolant_flow", [0.5, 2.0])
+@pytest.mark.parametrize("units", [1.5, 500])
+def test_a_coolant_with_no_reaction_is_an_exchanger(flow, coolant_flow, units):
+    reactor = PFR(volume="1 m^3", thermal=Coolant(ua=f"{units} kW/K", flow=flow), reactions=[])
+    fs = chain(WARM, [], FEED | {"temperature": "400 K"}, reactor=reactor)
+    fs.water = Feed(flow=f"{coolant_flow} m^3/s", temperature="300 K")
+    fs.connect(fs.water, fs.reactor.coolant)
+    least, ratio = min(coolant_flow, 1), 0.5
+    decay = math.exp(-units / least * (1 + (ratio if flow == "co" else -ratio)))
+    effectiveness = (1 - decay) / (1 + ratio if flow == "co" else 1 - ratio * decay)
+    assert si(fs.solve(), "reactor.duty") == close(-effectiveness * least * 1e5)
+
+
+@pytest.mark.parametrize(("mean", "ua"), [("mixed", 3), ("log", 3), ("log", 200)])
+def test_a_jacket(mean, ua):
+    jacket = Jacket(ua=f"{ua} kW/K", mean=mean, flow="2 m^3/s", temperature="280 K", heat_capacity="1 kJ/m^3/K")
+    result = chain(WARM, EXOTHERMIC, FEED | {"temperature": "300 K"}, tank=CSTR(volume="1 m^3", thermal=jacket)).solve()
+    conductance = 2 * ua / (2 + ua) if mean == "mixed" else -2 * math.expm1(-ua / 2)
+    expected = brentq(lambda t: 300 - t + 50 * k_at(t) / (1 + k_at(t)) + conductance * (280 - t), 250, 400)
+    assert si(result, "tank.temperature") == close(expected)
+
+
+def test_an_autocatalytic_tank_lights_from_a_seed():
+    feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3", "B": "1e-6 mol/m^3"}}
+    fs = chain(Liquid(["A", "B"]), [Reaction("A + B -> 2 B", k="4 m^3/mol/s")], feed, tank=CSTR(volume="1 m^3"))
+    assert si(fs.solve(), "tank.conversion[A]") == close(0.75, 1e-5)
+
+
+@pytest.mark.parametrize("constant", [1e-12, 0.3, 1e3, 1e30])
+def test_gas_equilibrium_with_a_change_of_moles(constant):
+    feed = {"molar_flow": {"A": "1 mol/s"}, "temperature": "500 K", "pressure": "2 bar"}
+    fs = chain(
+        IdealGas(["A", "B"]), [Reaction("A <-> 2 B", equilibrium=f"{constant} bar")], feed, reactor=EquilibriumReactor()
+    )
+    assert si(fs.solve(), "reactor.outlet.molar_flow[B]") == close(2 * math.sqrt(constant / (constant + 8)))
+
+
+@pytest.mark.parametrize("reactor", [EquilibriumReactor, lambda: PFR(volume="1e5 m^3"), lambda: CSTR(volume="1e9 m^3")])
+def test_adiabatic_equilibrium_follows_van_t_hoff(reactor):
+    reaction = Reaction("A <-> B", k="1 /s", equilibrium=1e5, equilibrium_at="333 K", heat="-150 kJ/mol")
+    result = chain(WARM, [reaction], FEED | {"temperature": "300 K"}, reactor=reactor()).solve()
+    expected = brentq(lambda x: x / (1 - x) - 1e5 * math.exp(150e3 / R * (1 / (300 + 150 * x) - 1 / 333)), 0.1, 0.99)
+    assert si(result, "reactor.conversion[A]") == close(expected)
+
+
+def test_several_equilibria_with_a_missing_intermediate():
+    reactions = [Reaction("A + B <-> C", equilibrium="1e9 m^3/mol"), Reaction("C + B <-> D", equilibrium="50 m^3/mol")]
+    feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3", "B": "1.5 mol/m^3"}}
+    result = chain(Liquid(["A", "B", "C", "D"]), reactions, feed, reactor=EquilibriumReactor()).solve()
+    a, b, c, d = (si(result, f"reactor.outlet.concentration[{j}]") for j in "ABCD")
+    assert (c / (a * b), d / (c * b), a + c + d, b + c + 2 * d) == close((1e9, 50, 1, 1.5))
+
+
+def test_a_conversion_and_a_selectivity_settle_two_reactions():
+    reactions = [Reaction("A -> B"), Reaction("2 A -> C")]
+    reactor = ConversionReactor(conversion={"A": 0.6}, selectivity={"B": 0.75})
+    result = chain(Liquid(["A", "B", "C"]), reactions, FEED, reactor=reactor).solve()
+    assert si(result, "reactor.outlet.molar_flow[C]") == close(0.6 * 0.25 / 2)
+
+
+def batch(fluid, reactions, **keywords):
+    fs = Flowsheet(fluid, reactions)
+    fs.batch = BatchReactor(**keywords)
+    return fs
+
+
+def test_the_time_of_an_adiabatic_batch():
+    charge = {"volume": "2 m^3", "concentration": {"A": "1 mol/m^3"}, "temperature": "300 K"}
+    result = batch(WARM, EXOTHERMIC, conversion={"A": 0.9}, **charge).solve()
+    assert si(result, "batch.time") == close(quad(lambda x: 1 / (k_at(300 + 50 * x) * (1 - x)), 0, 0.9)[0])
+    assert (si(result, "batch.final.temperature"), si(result, "batch.final.amount[B]")) == close((345, 1.8))
+
+
+@pytest.mark.parametrize("constant", ["volume", "pressure"])
+def test_a_gas_batch(constant):
+    gas = IdealGas(["A", "B"], heat_capacity={"A": "60 J/mol/K", "B": "30 J/mol/K"})
+    charge = {"volume": "1 L", "mole_fraction": {"A": 1}, "temperature": "400 K", "pressure": "1 bar"}
+    result = batch(
+        gas, [Reaction("A -> 2 B", k="1 /s", heat="-6 kJ/mol")], time="1 s", constant=constant, **charge
+    ).solve()
+    x = 1 - math.exp(-1)
+    temperature = 400 + 100 * x if constant == "pressure" else (400 * (60 - R) + 6e3 * x) / (60 - R * (1 + x))
+    swelling = (1 + x) * temperature / 400
+    assert si(result, "batch.final.temperature") == close(temperature)
+    assert si(result, "batch.final.volume") * si(result, "batch.final.pressure") == close(100 * swelling)
+
+
+def test_a_fed_batch():
+    fs = batch(
+        Liquid(["A", "B"]),
+        [Reaction("A -> B", k="0.5 /s")],
+        fed=True,
+        volume="1 m^3",
+        concentration={"B": "0 mol/m^3"},
+        time="4 s",
+    )
+    fs.feed = Feed(flow="0.25 m^3/s", concentration={"A": "2 mol/m^3"})
+    fs.connect(fs.feed, fs.batch)
+    result = fs.solve()
+    assert si(result, "batch.final.concentration[A]") == close((1 - math.exp(-2)) / 2)
+    assert si(result, "batch.conversion[A]") == close(1 - (1 - math.exp(-2)) / 2)
