@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
-from tearless import Arrhenius, Experiment, Flowsheet, IdealGas, Reaction, fit
+from tearless import Arrhenius, Experiment, Flowsheet, IdealGas, Reaction, fit, plots
 from tearless.quantities import GAS_CONSTANT
+from tearless.tables import Table
 
 TEMPERATURES = [425.5, 458.7, 495.1, 549.5, 637.0]  # K
 POWDER = [9.2e-8, 2.5e-7, 6.95e-7, 1.85e-6, 4.12e-6]  # kmol/(kg s)
@@ -34,3 +35,12 @@ def answers(fs: Flowsheet) -> dict[str, Any]:
         "activation_energy_standard_error": line.standard_error("reactions.r1.k.energy").to("kJ/mol"),
         **{f"effectiveness_{n + 1}": rate / intrinsic[n] for n, rate in enumerate(PELLETS)},
     }
+
+
+def figures(fs: Flowsheet, found: dict[str, Any]) -> dict[str, Any]:
+    def both(ax: Any) -> None:
+        rates = {"T": (TEMPERATURES, "K"), "powder, all": (POWDER, "kmol/kg/s"), "pellets": (PELLETS, "kmol/kg/s")}
+        plots.arrhenius(found["fit"], temperatures=("420 K", "650 K"), ax=ax, units="kmol/kg/s")
+        plots.arrhenius(Table.of(rates), ax=ax)
+
+    return {"The powder and the pellets against the fitted line": both}

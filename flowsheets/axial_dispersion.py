@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tearless import Flowsheet, Liquid, Reaction
+from tearless import Flowsheet, Liquid, Reaction, Result, plots
 from unit_models import CSTR, PFR, DispersionReactor, Feed
 
 
@@ -31,3 +31,10 @@ def answers(fs: Flowsheet) -> dict[str, Any]:
     found["PFR"] = with_reactor(PFR(length="400 dm", area="1 dm^2", thermal="isothermal")).solve()
     found["CSTR"] = with_reactor(CSTR(volume="400 L", thermal="isothermal")).solve()
     return found
+
+
+def figures(fs: Flowsheet, found: dict[str, Any]) -> dict[str, Any]:
+    reactors = {name: exhibit for name, exhibit in found.items() if isinstance(exhibit, Result)}
+    return {
+        "From plug flow to a stirred tank": lambda ax: plots.profile(reactors, "reactor", "concentration[A]", ax=ax)
+    }

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tearless import Flowsheet, Liquid, RateTable, Reaction
+from tearless import Flowsheet, Liquid, RateTable, Reaction, plots
 from unit_models import CSTR, PFR, Feed
 
 
@@ -46,3 +46,11 @@ def answers(fs: Flowsheet) -> dict[str, Any]:
         for name, result in results.items()
     }
     return {"three stages": results["six_point_cstr_pfr_cstr"], **totals}
+
+
+def figures(fs: Flowsheet, found: dict[str, Any]) -> dict[str, Any]:
+    tube, tanks = series(three_points(), (PFR, 0.8)), series(three_points(), (CSTR, 0.4), (CSTR, 0.8))
+    return {
+        "Three points: one PFR": lambda ax: plots.levenspiel(tube.solve(), tube, ax=ax, units="L"),
+        "Three points: two CSTRs": lambda ax: plots.levenspiel(tanks.solve(), tanks, ax=ax, units="L"),
+    }

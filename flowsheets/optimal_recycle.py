@@ -3,7 +3,7 @@
 from typing import Any
 
 from flowsheets.feed_effluent import fed_flowsheet
-from tearless import Flowsheet, optimize
+from tearless import Flowsheet, optimize, plots
 from unit_models import CSTR, PFR, Mixer, Splitter
 
 
@@ -39,4 +39,11 @@ def answers(fs: Flowsheet) -> dict[str, Any]:
         "staged": staged,
         "staged_conversion": staged["tank.conversion[A]"],
         "staged_volume": staged.objective.to("L"),
+    }
+
+
+def figures(fs: Flowsheet, found: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "The best recycle": lambda ax: plots.levenspiel(found["optimum"], fs, ax=ax),
+        "The best CSTR and PFR": lambda ax: plots.levenspiel(found["staged"], build_staged(), ax=ax),
     }

@@ -20,7 +20,7 @@ from tearless.report.topology import streams_in_order
 from tearless.tables import Table
 from tearless.wording import suggestion
 
-_STREAM_COLUMNS = ("temperature", "pressure", "flow", "molar_flow[", "concentration[", "mole_fraction[")
+_STREAM_COLUMNS = ("temperature", "pressure", "flow", "molar_flow[", "mass_flow", "concentration[", "mole_fraction[")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -19,6 +19,8 @@ from tearless.wording import listed
 
 SIZE = 6.4, 4.2
 HOT, COLD, GREY = "#c8442f", "#2569b0", "#6b7680"
+# A relative change below this may be mesh error.
+_NOISE = 1e-5
 Names = str | Iterable[str] | None
 # A second plot on the same axes must keep to the units of the first, or its numbers would be misread.
 _SCALES: WeakKeyDictionary[Any, Scale] = WeakKeyDictionary()
@@ -73,7 +75,7 @@ class Canvas:
         return self.scale(self.ax.yaxis, name, unit, *numbers, **options)
 
     def curves(self, x: Scale, curves: Sequence[Curve]) -> None:
-        """Curves of one dimension share the left axis, and those of a second get one on the right."""
+        """Curves of one dimension share the left axis, and those of a second are dashed, on the right."""
         groups = by_dimension(curves)
         if len(groups) > 2:
             names = listed(group[0].name for group in groups)
@@ -82,8 +84,11 @@ class Canvas:
         for number, group in enumerate(groups):
             ax = self._right_axes(group[0].unit) if number else self.ax
             y = self.scale(ax.yaxis, shared_name([c.name for c in group]), group[0].unit, *(c.y for c in group))
-            for curve in group:
-                style = {"color": f"C{colour}", "linestyle": "-." if colour % 20 > 9 else "-", **curve.style}
+            for place, curve in enumerate(group):
+                style = {"color": f"C{colour}", "linestyle": "--" if number else "-." if colour % 20 > 9 else "-"}
+                if any(_coincide(curve, earlier) for earlier in group[:place]):
+                    style["linestyle"] = (0, (4, 4))
+                style |= curve.style
                 colour += "color" not in curve.style
                 ax.plot(x(curve.x), y(curve.y, curve.unit), label=curve.label and literal(curve.label), **style)
             _ignore_round_off(ax)
@@ -115,10 +120,15 @@ class Canvas:
         return self.ax
 
 
+def _coincide(one: Curve, other: Curve) -> bool:
+    """Whether one curve would hide the other, as those of two products of one reaction do."""
+    return np.shape(one.y) == np.shape(other.y) and np.allclose(one.y, other.y, rtol=1e-3, atol=0)
+
+
 def _ignore_round_off(ax: Any) -> None:
     """A constant would otherwise have its last digits spread over the whole axis."""
     low, high = ax.dataLim.intervaly
-    if ax.get_yscale() == "linear" and 0 < high - low < 1e-7 * abs(high):
+    if ax.get_yscale() == "linear" and 0 < high - low < _NOISE * abs(high):
         ax.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high), auto=None)
 
 
@@ -167,7 +177,7 @@ def chosen(names: Names, known: Collection[str]) -> list[str]:
 
 def varies(numbers: Any) -> bool:
     finite = np.asarray(numbers, dtype=float)[np.isfinite(numbers)]
-    return bool(finite.size and np.ptp(finite) > 1e-7 * abs(finite).max())
+    return bool(finite.size and np.ptp(finite) > _NOISE * abs(finite).max())
 
 
 def labelled(given: Any, kind: type, what: str) -> dict[str, Any]:

@@ -105,7 +105,7 @@ def _model_curves(fit: Fit, series: Series, x: str) -> list[Curve]:
         return [Curve(series.path, columns[coordinate][0], columns[column][0], series.unit) for columns in profiles]
     order = np.argsort(series.conditions[x][0])
     is_alone = not any(varies(numbers) for path, (numbers, _) in series.conditions.items() if path != x)
-    style = {} if is_alone else {"linestyle": "none", "marker": "_", "markersize": 12}
+    style = {"linestyle": ":" if is_alone else "none", "marker": "_", "markersize": 12}
     return [Curve(series.path, series.conditions[x][0][order], series.predicted[order], series.unit, None, style)]
 
 

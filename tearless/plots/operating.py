@@ -39,16 +39,16 @@ def conversion_temperature(
     lines = [line for line in _operating_lines(train) if np.isfinite(line[1]).all()]
     if not lines:
         raise InputError(f"{train.stages[0].name} has no temperature to plot. Give its feed a temperature=.")
+    stages = {stage.name: number for number, stage in enumerate(train.stages)}
     met = np.concatenate([kelvin for _, kelvin, _ in lines])
     rates = None if flowsheet is None else Rates(flowsheet, result, train.stages[0].name)
-    margin = max(0.25 * np.ptp(met), (0.02 if rates is None else 0.1) * met.mean())
-    low, high = temperature_range(temperatures, max(met.min() - margin, 0.5 * met.min()), met.max() + margin)
+    margin = max(0.1 * np.ptp(met), (0.02 if rates is None else 0.1) * met.mean())
+    low, high = temperature_range(temperatures, max(met.min() - margin, 0.9 * met.min()), met.max() + margin)
     canvas = Canvas(ax, units)
     x, y = canvas.x("temperature", "K"), canvas.y(f"conversion[{train.key}]", "")
     canvas.ax.set(xlim=x([low, high]), ylim=y([min(0.0, *(min(line[2]) for line in lines)) - 0.02, 1.02]))
     if rates is not None and len(rates.names) == 1:
         _draw_rates(canvas, x, y, rates, train, np.linspace(low, high, 161))
-    stages = {stage.name: number for number, stage in enumerate(train.stages)}
     for name, kelvin, conversion in lines:
         style: dict[str, Any] = {"color": GREY, "linestyle": ":", "label": "heating, cooling or mixing"}
         if name in stages:
@@ -95,7 +95,7 @@ def _draw_rates(canvas: Canvas, x: Scale, y: Scale, rates: Rates, train: Train, 
     grid = rate(conversions[:, None], kelvin)
     if (grid < 0).any():
         balanced = zero_between(lambda conversion: rate(conversion, kelvin), np.zeros(len(kelvin)), most)
-        canvas.ax.plot(x(kelvin), y(balanced), color="black", label="equilibrium")
+        canvas.ax.plot(x(kelvin), y(balanced), color="black", label="equilibrium", zorder=2.5)
     if not rates.has_laws or not (grid > 0).any():
         return
     best = np.nan_to_num(grid, nan=-math.inf).argmax(axis=1)
@@ -111,8 +111,9 @@ def _draw_rates(canvas: Canvas, x: Scale, y: Scale, rates: Rates, train: Train, 
         canvas.ax.plot(x(peaks), y(at), color=HOT, linestyle="-.", label="maximum rate")
     scale = canvas.display.scale("rate", "mol/kg/s" if rates.per_mass[0] else "mol/m^3/s")
     least, greatest = np.log10(np.quantile(scale(grid[grid > 0]), [0.04, 0.995]))
+    least = max(least, greatest - 6)
     steps = (1, 2, 5) if greatest - least < 2.5 else (1, 3) if greatest - least < 4 else (1,)
-    decades = range(math.floor(least), math.ceil(greatest), max(1, math.ceil((greatest - least) / 9)))
+    decades = range(math.floor(least), math.ceil(greatest))
     if levels := [step * 10.0**n for n in decades for step in steps if least <= math.log10(step) + n <= greatest]:
         contours = canvas.ax.contour(x(kelvin), y(conversions), scale(grid), levels, colors="#a9b2ba", linewidths=0.7)
         canvas.ax.clabel(contours, fmt="%g", fontsize="x-small", colors=GREY)

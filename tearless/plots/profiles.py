@@ -101,7 +101,7 @@ def _usual_columns(tables: list[Table], is_overlay: bool) -> list[str]:
     has_one_reaction = len(indices(first.columns, "rate")) == 1
     if conversions and (has_one_reaction or is_overlay):
         return [
-            max(conversions, key=lambda name: first[name].max() if name in first else 0),
+            max(conversions, key=lambda name: round(first[name].max(), 6) if name in first else 0),
             *heat[: 2 - 2 * is_overlay],
         ]
     for stem in "concentration[", "molar_flow[", "amount[":
@@ -127,11 +127,15 @@ def resistances(result: Result, *, ax: Any = None, units: Units = None) -> Any:
     require(result, Result, "resistances")
     if not (pellets := [path.removesuffix(".film_share") for path in result.values if path.endswith(".film_share")]):
         raise InputError("This result has no pellets, so it has no resistances to plot.")
+    parts = {"film": "film_share", "pores": "pore_share", "reaction": "reaction_share"}
+    shares = {words: [number_at(result, f"{pellet}.{path}") for pellet in pellets] for words, path in parts.items()}
+    if not np.min(list(shares.values())) > -1e-6:
+        raise InputError(
+            f"{pellets[0]} reacts faster inside than at its surface, so it has no shares. Use plots.pellet."
+        )
     canvas = Canvas(ax, units)
     scale = canvas.x("share", "", words="share of the driving force")
-    parts = {"film": "film_share", "pores": "pore_share", "reaction": "reaction_share"}
-    shares = {words: scale([number_at(result, f"{p}.{path}") for p in pellets]) for words, path in parts.items()}
-    return _stacked_bars(canvas, "pellet", pellets, shares)
+    return _stacked_bars(canvas, "pellet", pellets, {words: scale(share) for words, share in shares.items()})
 
 
 def _stacked_bars(canvas: Canvas, words: str, names: list[str], widths: dict[str, Any]) -> Any:

@@ -16,7 +16,7 @@ from tearless.result import Result
 class Rates:
     """The laws are the flowsheet's, and every constant and flow is the result's, so later changes do not matter.
 
-    A state is a temperature and the extents of the reactions, counted from the reactor's feed, at its outlet's pressure.
+    A state is a temperature and the extents of the reactions, counted from the feed, at the outlet's pressure.
     """
 
     def __init__(self, flowsheet: Any, result: Result, name: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def levenspiel(
     stages = [s for s in train.stages if train.size(s) and s.end > s.start and f"{s.name}.peclet" not in result.values]
     if not stages:
         raise InputError(
-            f"No reactor here is an ideal tube or tank that consumes {train.key}, so none has an area on a Levenspiel plot."
+            f"No reactor here is an ideal tube or tank that consumes {train.key}, so none has an area to shade."
         )
     size = str(train.size(stages[0]))
     stages = [stage for stage in stages if train.size(stage) == size]
@@ -66,14 +67,14 @@ def levenspiel(
             canvas.ax.plot(x(stage.end), y(heights[0]), "o", color=colour, markersize=4)
     for stage, rates in zip(stages, laws, strict=False):
         if rates.has_laws and len(rates.names) == 1 and not rates.has_pellets:
-            is_bare = train.along(stage) is None
-            if is_bare or stage is stages[0]:
-                span = (stage.start, stage.end) if is_bare else (stage.start, stage.start)
-                conversions = np.linspace(*span, 60)
-                canvas.ax.plot(x(conversions), y(_heights(rates, train, stage, conversions)), color="black")
-            if len(measured := _measured(rates, train)) and stage is stages[0]:
-                heights = y(_heights(rates, train, stage, measured))
-                canvas.ax.plot(x(measured), heights, "o", color=GREY, markerfacecolor="white", label="measured")
+            heights = partial(_heights, rates, train, stage)
+            # A tube's own curve is drawn already. Before the first stage the curve goes back to the fresh feed.
+            end = stage.end if train.along(stage) is None else stage.start
+            conversions = np.linspace(min(stage.start, 0) if stage is stages[0] else stage.start, end, 80)
+            if conversions[-1] - conversions[0] > 1e-6:
+                canvas.ax.plot(x(conversions), y(heights(conversions)), color="black")
+            if stage is stages[0] and len(measured := _measured(rates, train)):
+                canvas.ax.plot(x(measured), y(heights(measured)), "o", color=GREY, mfc="white", label="measured")
     canvas.ax.set_xlim(left=min(0.0, *(float(x(stage.start)) for stage in stages)))
     highest = canvas.ax.dataLim.y1
     canvas.ax.set_ylim(0, 1.06 * (highest if highest < 10 * y(top) else y(top)))
@@ -96,7 +97,7 @@ def _outline(train: Train, stage: Stage, size: str) -> tuple[Any, Any]:
 
 
 def _heights(rates: Rates, train: Train, stage: Stage, conversions: Any) -> Any:
-    """Feed over rate: along the adiabatic line through an adiabatic tank, and otherwise at the tank's temperature."""
+    """Feed over rate: along the adiabatic line of an adiabatic stage, and otherwise at its outlet's temperature."""
     extents, temperature = rates.extent_at(conversions, stage, train), rates.temperature
     if rates.has_energy and not rates.unit.is_isothermal and number_at(train.result, f"{stage.name}.duty") == 0:
         kept = rates.enthalpy(rates.extents, temperature)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from tearless.report.display import Display, brief, number_text
 from tearless.report.selection import indices, notable_results, notable_specifications, number_at
+from tearless.report.topology import streams_in_order
 from tearless.wording import listed
 
 if TYPE_CHECKING:
@@ -30,14 +30,40 @@ class Grid:
     def __bool__(self) -> bool:
         return len(self.rows) > self.has_header
 
+    def blocks(self, width: int) -> list[Grid]:
+        """A grid with a header is cut into blocks of at most ``width`` letters, each with the rows' names."""
+        widths = [max(map(len, column)) + 2 for column in zip(*self.rows, strict=True)]
+        kept = list(range(2 if self.unit == 1 else 1 if self.has_header else len(widths)))
+        blocks = [list(kept)]
+        for column in range(len(kept), len(widths)):
+            if blocks[-1] != kept and sum(widths[c] for c in [*blocks[-1], column]) > width:
+                blocks.append(list(kept))
+            blocks[-1].append(column)
+        return [
+            replace(
+                self,
+                rows=[[row[column] for column in block] for row in self.rows],
+                numeric=[place for place, column in enumerate(block) if column in self.numeric],
+            )
+            for block in blocks
+        ]
+
 
 # By title: a grid, or sentences.
 Sections = dict[str, Grid | Sequence[str]]
 
 
 def values_grid(values: Iterable[tuple[str, tuple[float, str]]], display: Display) -> Grid:
-    converted = ((name, *display.value(name, *value)) for name, value in values)
-    return Grid([(name, number_text(number), unit) for name, number, unit in converted])
+    """The species of one quantity stay together, and share a unit."""
+    families: dict[tuple[str, str], dict[str, float]] = {}
+    for name, (number, unit) in values:
+        families.setdefault((name.partition("[")[0], unit), {})[name] = number
+    rows = []
+    for (_, unit), family in families.items():
+        for name, number in family.items():
+            scale = display.scale(name, unit, list(family.values()))
+            rows.append((name, number_text(scale(number)), scale.unit))
+    return Grid(rows)
 
 
 def side_by_side(header: Sequence[str], rows: Iterable[tuple[str, Sequence[float], str]], display: Display) -> Grid:
@@ -58,10 +84,31 @@ def result_sections(result: Result, display: Display) -> Sections:
         "Specifications": grid(given),
         "Results": grid(notable_results(result)),
         "Streams": _streams_grid(result, display),
-        "Stability": _stability(result),
         "Assumptions": folded(result.assumptions),
-        "Remarks": result.remarks,
+        "Remarks": [*result.remarks, *_stability(result)],
         "Audit": checks_grid(result.checks),
+    }
+
+
+def flowsheet_sections(flowsheet: Any, display: Display) -> Sections:
+    layout = flowsheet.wiring.layout()
+    given = {path: (entry.handle.value, entry.unit) for path, entry in flowsheet.specified_entries().items()}
+    paths = notable_specifications((path, number) for path, (number, _) in given.items() if number is not None)
+    streams = [
+        (
+            stream["source"] or "(outside)",
+            "->",
+            stream["destination"] or "(product)",
+            stream["name"] if stream["name"] not in (stream["source"], stream["destination"]) else "",
+            "(recycle)" * stream["is_recycle"],
+        )
+        for stream in streams_in_order(layout)
+    ]
+    return {
+        "Units": Grid([(unit["name"], unit["kind"]) for unit in layout["units"]], (), None),
+        "Reactions": Grid([(bound.name, bound.reaction.equation) for bound in flowsheet.reactions.bound], (), None),
+        "Streams": Grid(streams, (), None),
+        "Specifications": values_grid(((path, given[path]) for path in paths), display),
     }
 
 
@@ -76,7 +123,7 @@ def _streams_grid(result: Result, display: Display) -> Grid:
         rows.append(("from", "", *(source or "(outside)" for source in table["from"])))
     rows.append(("to", "", *(destination or "(product)" for destination in table["to"])))
     for name, unit in table.units.items():
-        if name not in hidden:
+        if name not in hidden and not name.startswith("mass_flow["):
             # All species share a unit, so that they can be compared down a column.
             kin = [table[other] for other in table.units if other.partition("[")[0] == name.partition("[")[0]]
             scale = display.scale(name, unit, *kin)
@@ -132,7 +179,7 @@ def diagram_notes(result: Result, display: Display) -> dict[str, str]:
     }
     notes = {}
     for owner, paths in candidates.items():
-        if path := next((path for path in paths if math.isfinite(number_at(result, path))), None):
+        if path := next((path for path in paths if abs(number_at(result, path)) > 0), None):
             notes[owner] = "R = " * path.endswith("ratio") + brief(*display.value(path, *result.values[path]))
     return notes
 

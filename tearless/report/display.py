@@ -114,5 +114,6 @@ def typeset(unit: str) -> str:
 
 
 def brief(number: float, unit: str) -> str:
-    """A quantity to four figures, for a label."""
-    return f"{float(f'{number:.4g}') + 0.0:g} {typeset(unit)}".strip()
+    """A quantity for a label: to four figures, or five for 298.15 K."""
+    rounded = float(f"{number:.{5 if unit == 'K' else 4}g}")
+    return f"{rounded + 0.0:g} {typeset(unit)}".strip()

@@ -52,17 +52,23 @@ def _symbol(unit: Any) -> str:
 
 
 def chapters_of(exhibits: Mapping[str, Any]) -> list[Chapter]:
-    """In the order given, but with all results together where the first of them is."""
-    results, chapters, place = Several(), [], None
+    """In the order given, but results with the same units are gathered where the first of them is, and compared."""
+    groups: dict[Any, Chapter | Several] = {}
     for name, exhibit in exhibits.items():
-        if members := _results_in(str(name), exhibit):
-            results |= members
-            place = len(chapters) if place is None else place
+        members = _results_in(str(name), exhibit)
+        for label, result in members.items():
+            units = frozenset(unit["name"] for unit in result.layout["units"] if unit["kind"] != "Feed")
+            groups.setdefault(units, Several())[label] = result  # type: ignore[index]
+        if not members:
+            groups[name] = Chapter(str(name), exhibit)
+    chapters = []
+    for group in groups.values():
+        if isinstance(group, Chapter):
+            chapters.append(group)
         else:
-            chapters.append(Chapter(str(name), exhibit))
-    each = [Chapter(label, result, is_minor=number > 0) for number, (label, result) in enumerate(results.items())]
-    comparison = [Chapter("Side by side", results)] * (len(results) > 1)
-    return [*chapters[: place or 0], *comparison, *each, *chapters[place or 0 :]]
+            chapters += [Chapter("Side by side", group)] * (len(group) > 1)
+            chapters += [Chapter(label, result, number > 0) for number, (label, result) in enumerate(group.items())]
+    return chapters
 
 
 def _results_in(name: str, exhibit: Any) -> dict[str, Result]:
@@ -103,11 +109,16 @@ def sections_of(exhibit: Any, display: Display) -> Sections | None:
 
 
 def _comparison(results: Several, display: Display) -> Sections:
-    """The specifications that differ, and the results. A path that is given in one and found in another is a result."""
+    """What differs. A path that is given in one result and found in another counts as a result."""
 
     def rows(paths: Any) -> list[tuple[str, list[float], str]]:
         units = {path: unit for result in results.values() for path, (_, unit) in result.values.items()}
-        return [(path, [number_at(result, path) for result in results.values()], units[path]) for path in paths]
+        found = {path: np.array([number_at(result, path) for result in results.values()]) for path in paths}
+        return [
+            (path, list(numbers), units[path])
+            for path, numbers in found.items()
+            if len(set(map(number_text, known := numbers[~np.isnan(numbers)]))) > 1 or 2 * len(known) <= len(numbers)
+        ]
 
     found = dict.fromkeys(path for result in results.values() for path in notable_results(result))
     given = dict.fromkeys(
@@ -116,12 +127,14 @@ def _comparison(results: Several, display: Display) -> Sections:
         for path in notable_specifications((path, number_at(result, path)) for path in result.specified)
         if path not in found and path in result
     )
-    differing = [row for row in rows(given) if not np.allclose(row[1], row[1][0], rtol=1e-9, atol=0)]
     outcome = side_by_side(list(results), rows(found), display)
     if any(result.stable is not None for result in results.values()):
         stability = ("stability", "", *(_STABILITY[result.stable] for result in results.values()))
         outcome.rows = [outcome.rows[0], stability, *outcome.rows[1:]]
-    return {"Specifications that differ": side_by_side(list(results), differing, display), "Results compared": outcome}
+    return {
+        "Specifications that differ": side_by_side(list(results), rows(given), display),
+        "Results that differ": outcome,
+    }
 
 
 def _transient(run: Trajectory, display: Display) -> Sections:
@@ -133,13 +146,12 @@ def _transient(run: Trajectory, display: Display) -> Sections:
     clock = display.scale("time", "s", run.panels.times)
     events = [
         f"{name}: {', '.join(brief(t, clock.unit) for t in clock(times.m_as('s'))[:8]) or 'never'}"
-        + ", ..." * (len(times) > 8)
-        + "."
+        + (f" and {len(times) - 8} more." if len(times) > 8 else ".")
         for name, times in run.events.items()
     ]
     ending = f", when {run.stopped_by} stopped it" if run.stopped_by else ""
     return {
-        "Run": [f"To {brief(clock(run.panels.times[-1]), clock.unit)}{ending}.", *events],
+        "Run": [f"It runs to {brief(clock(run.panels.times[-1]), clock.unit)}{ending}.", *events],
         "What was changed": summary(run.changed),
         "What the vessels hold": summary(path for path in run.contents if path not in run.changed),
         "Assumptions": folded(run.assumptions),
@@ -183,13 +195,11 @@ def _fit(fit: Any, display: Display) -> Sections:
         error = row["standard_error"] * float(scale(1.0) - scale(0.0))
         estimates.append((path, scale.unit, number_text(value), f"{error:.3g}", f"{low:.4g} to {high:.4g}"))
     numbered = [
-        (f"{n}  {path}", *(f"{r:.2f}" for r in row)) for n, (path, row) in enumerate(fit.correlations.iterrows(), 1)
+        (f"{n}: {path}", *(f"{r:.3f}" for r in row)) for n, (path, row) in enumerate(fit.correlations.iterrows(), 1)
     ]
-    columns = range(1, len(numbered) + 1)
+    columns, freedom = range(1, len(numbered) + 1), fit.degrees_of_freedom
     return {
-        "Fit": [
-            f"{count} measurements. Sum of squares {fit.sum_of_squares:.6g}, degrees of freedom {fit.degrees_of_freedom}."
-        ],
+        "Agreement": [f"{count} measurements. Sum of squares {fit.sum_of_squares:.6g}, degrees of freedom {freedom}."],
         "Estimates": Grid(estimates, (2, 3, 4), unit=1, has_header=True),
         "Correlations": Grid(
             [("", *map(str, columns)), *numbered] * (len(numbered) > 1), columns, None, has_header=True

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tearless import plots
 from tearless.dynamics.branch import Branch
 from tearless.errors import InputError
-from tearless.plots.canvas import varies
+from tearless.plots.canvas import in_words, shared_name, varies
 from tearless.plots.dynamics import moving_contents, moving_results
 from tearless.plots.heat import exchangers_of
 from tearless.plots.profiles import profile_names
@@ -35,8 +37,9 @@ def pictures_of(exhibit: Any, flowsheet: Any) -> Iterator[Picture]:
         yield from _of_several(exhibit, flowsheet)
     elif runs := trajectories_in(exhibit):
         groups = moving_contents(runs[0])[:_MOST_OF_A_KIND]
-        for paths in groups if len(runs) == 1 else ():
-            yield "Transient", partial(plots.transient, runs[0], paths[:20])
+        for group in [*groups, *([path] for path in runs[0].changed)] if len(runs) == 1 else ():
+            for paths in _by_size({path: runs[0].values[path][0] for path in group}):
+                yield f"{in_words(shared_name(paths))} against time", partial(plots.transient, runs[0], paths[:20])
         if len(groups) > 1 or len(runs) > 1:
             yield "Phase plane", partial(plots.phase_plane, exhibit)
     elif isinstance(exhibit, Branch):
@@ -45,7 +48,8 @@ def pictures_of(exhibit: Any, flowsheet: Any) -> Iterator[Picture]:
     elif is_fit(exhibit):
         for unit in dict.fromkeys(series.unit for series in exhibit.series):
             paths = [series.path for series in exhibit.series if series.unit == unit]
-            yield "Measurements and the fitted model", partial(plots.fitted, exhibit, paths)
+            if exhibit.results or not exhibit.arrhenius:
+                yield "Measurements and the fitted model", partial(plots.fitted, exhibit, paths)
             yield "Parity plot", partial(plots.parity, exhibit, paths)
         for path in exhibit.arrhenius:
             yield "Arrhenius plot", partial(plots.arrhenius, exhibit, path)
@@ -54,6 +58,15 @@ def pictures_of(exhibit: Any, flowsheet: Any) -> Iterator[Picture]:
         outputs = [name for name in known if name not in swept and varies(exhibit[name].to_numpy(float))]
         for name in outputs[:_MOST_OF_A_KIND] if exhibit.columns[0] in swept else ():
             yield name, partial(plots.sweep, exhibit, name)
+
+
+def _by_size(histories: dict[str, Any]) -> list[list[str]]:
+    """Names in groups that can share an axis. A solvent would flatten its solutes, and they a trace."""
+    sizes = {name: float(np.max(np.abs(history))) for name, history in histories.items()}
+    order = sorted(sizes.values(), reverse=True)
+    steps = [smaller for larger, smaller in pairwise(order) if larger > 15 * smaller][:2]
+    groups = ([name for name in sizes if sum(sizes[name] <= step for step in steps) == n] for n in range(3))
+    return sorted(filter(None, groups), key=len, reverse=True)
 
 
 def _if_solved(flowsheet: Any, result: Result) -> Any:
@@ -75,7 +88,8 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
         )
         species = [column for column in moving if column.startswith("concentration[")]
         if species and len(indices(columns, "rate")) == 1 and "pressure" not in moving:
-            yield f"{name}: concentrations", partial(plots.profile, result, name, species)
+            for group in _by_size({column: columns[column][0] for column in species})[:2]:
+                yield f"{name}: {in_words(shared_name(group))}", partial(plots.profile, result, name, group)
         for stem in "pressure", "effectiveness":
             if any(column.startswith(stem) for column in moving):
                 yield f"{name}: {stem}", partial(plots.profile, result, name, stem)
@@ -90,8 +104,9 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
         yield f"{name}: temperatures", partial(plots.exchanger, result, name)
     reactions = {path.partition(".extent[")[2] for path in result.values} - {""}
     has_tube = any("molar_flow" in column for columns in result.profiles.values() for column in columns)
+    has_curve = has_tube or flowsheet is not None or len(result.layout["units"]) > 2
     if len(reactions) == 1:
-        if has_tube or flowsheet is not None or len(result.layout["units"]) > 2:
+        if has_curve:
             yield "Levenspiel plot", partial(plots.levenspiel, result, flowsheet)
         temperatures = [number_at(result, path) for path in result.values if path.endswith("let.temperature")]
         is_reversible = flowsheet is not None and any(b.reaction.is_reversible for b in flowsheet.reactions.bound)
@@ -99,7 +114,7 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
             yield "Conversion against temperature", partial(plots.conversion_temperature, result, flowsheet)
     if flowsheet is not None:
         yield "Heat generation and removal", partial(plots.heat_balance, result, flowsheet)
-    if len(reactions) != 1 or not has_tube or any(unit["kind"] == "Separator" for unit in result.layout["units"]):
+    if len(reactions) != 1 or not has_curve or any(unit["kind"] == "Separator" for unit in result.layout["units"]):
         yield "Molar flows", partial(plots.flows, result)
 
 

@@ -13,17 +13,18 @@ from typing import Any
 from tearless.dynamics.trajectory import Trajectory
 from tearless.errors import InputError
 from tearless.quantities import shown
-from tearless.report.content import Grid, Sections, answers_grid, diagram_notes, statistics_grid
+from tearless.report.content import Grid, Sections, answers_grid, diagram_notes, flowsheet_sections, statistics_grid
 from tearless.report.diagram.svg import svg_element
 from tearless.report.display import Display, Units, typeset
-from tearless.report.exhibits import Chapter, chapters_of, sections_of, split
+from tearless.report.exhibits import Chapter, chapters_of, is_fit, sections_of, split
 from tearless.report.markup import Markup, joined, tag
 from tearless.result import Result
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # The plots come before the first of these that a chapter has.
 _CLOSING = ("Assumptions", "Remarks", "Audit", "Solver statistics")
-_HALF_WIDTH = ("Specifications", "Results", "Audit", "Solver statistics")
+_LETTERS_ACROSS = 140
+_HALF_WIDTH = ("Specifications", "Results", "Reactions", "Audit", "Solver statistics")
 
 
 def page_html(
@@ -45,11 +46,10 @@ def page_html(
     names = (getattr(chapter.exhibit, "name", None) for chapter in chapters)
     title = title or next((name for name in names if isinstance(name, str)), "Report")
     own = [figure_html(str(caption), draw, next(numbers)) for caption, draw in figures.items()]
-    has_diagram = any(isinstance(chapter.exhibit, Result | Trajectory) for chapter in chapters)
     body = [
         tag("header", tag("h1", title), [tag("p", words) for words in description.split("\n\n") if words.strip()]),
-        None if has_diagram or flowsheet is None else _diagram(flowsheet.wiring.layout(), {}),
         _sections({"Answers": answers_grid(answers)}),
+        _statement(flowsheet, [chapter.exhibit for chapter in chapters], display),
         tag("div", own, class_="figures") if own else None,
         [_chapter(chapter, flowsheet, display, numbers) for chapter in chapters],
         tag("footer", f"Made by Tearless{_version()} on {date.today().isoformat()}."),
@@ -66,9 +66,20 @@ def page_html(
 
 def notebook_html(exhibit: Any) -> str:
     """The diagram and tables of a result or a study, without the plots, which take a second to draw."""
-    display = Display()
+    display, exhibit = Display(), chapters_of({"": exhibit})[0].exhibit
     parts = _diagram_of(exhibit, display), _sections(sections_of(exhibit, display) or {})
     return str(joined(_style(), tag("div", parts, class_="tearless")))
+
+
+def _statement(flowsheet: Any, exhibits: list[Any], display: Display) -> Markup:
+    """The flowsheet's diagram and specifications, where no exhibit brings its own. A fit's would be mere guesses."""
+    if flowsheet is None or any(isinstance(exhibit, Result) for exhibit in exhibits):
+        return Markup()
+    is_drawn = any(isinstance(exhibit, Trajectory) for exhibit in exhibits)
+    titles = ["Reactions"] if any(map(is_fit, exhibits)) else ["Specifications", "Reactions"]
+    sections = flowsheet_sections(flowsheet, display)
+    diagram = None if is_drawn else _diagram(flowsheet.wiring.layout(), {})
+    return joined(diagram, _sections({title: sections[title] for title in titles}))
 
 
 def _chapter(chapter: Chapter, flowsheet: Any, display: Display, numbers: Iterator[int]) -> Markup:
@@ -116,7 +127,9 @@ def _sections(sections: Sections) -> Markup:
         tag(
             "section",
             tag("h3", title),
-            _table(body) if isinstance(body, Grid) else tag("ul", [tag("li", sentence) for sentence in body]),
+            [_table(block) for block in body.blocks(_LETTERS_ACROSS)]
+            if isinstance(body, Grid)
+            else tag("ul", [tag("li", sentence) for sentence in body]),
             class_="half" if title in _HALF_WIDTH else None,
         )
         for title, body in sections.items()

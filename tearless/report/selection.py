@@ -70,11 +70,16 @@ def notable_results(result: Result) -> list[str]:
             return abs(number) < 1e-8
         if unit == "overall" and len(converting) == 1:
             return math.isclose(number, number_at(result, f"{min(converting)}.{name}"), rel_tol=1e-9)
+        if "mole_fraction[" in name and not math.isnan(
+            number_at(result, path.replace("mole_fraction", "concentration"))
+        ):
+            return True
         return "surface.partial_pressure[" in name or (name.startswith(_COMPOSITION) and not number)
 
     return [path for path in main if not is_noise(path)]
 
 
 def notable_specifications(numbers: Iterable[tuple[str, float]]) -> list[str]:
-    """All but the zeros that stand for the species which a feed does not name."""
-    return [path for path, number in numbers if number or not path.partition(".")[2].startswith(_COMPOSITION)]
+    """All but the zeros that stand for the species which a feed or a separator does not name."""
+    unnamed = (*_COMPOSITION, "recovery[")
+    return [path for path, number in numbers if number or not path.partition(".")[2].startswith(unnamed)]
