@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.environ import Var
 from tqdm import tqdm
 
@@ -30,7 +31,7 @@ from tearless.wording import listed
 
 __all__ = ["sweep"]
 
-_OWN_COLUMNS = ("status", "jumped", "message")
+_OWN_COLUMNS = ("status", "jumped", "stable", "message")
 
 
 def sweep(
@@ -42,6 +43,7 @@ def sweep(
     rtol: float = 1e-6,
     start: Result | None = None,
     warm: bool = True,
+    stability: bool = False,
     time_limit: Any = None,
     progress: bool | None = None,
     verbose: bool = False,
@@ -54,13 +56,16 @@ def sweep(
     (``minimize=``, ``vary=`` and so on) each point is an optimisation.
 
     Each point starts from a neighbour and keeps to its branch of steady states; ``jumped`` marks where the branch
-    ended. With ``warm=False`` each is solved by itself. ``start`` picks the first state, and ``time_limit`` is for
-    each point. ``executor`` is a process pool or a Dask client. Ctrl-C returns the points finished so far.
+    ended. With ``warm=False`` each is solved by itself. ``start`` picks the first state, ``stability`` adds the
+    column ``stable``, and ``time_limit`` is for each point. ``executor`` is a process pool or a Dask client. Ctrl-C
+    returns the points finished so far.
     """
     if not isinstance(flowsheet, Flowsheet):
         raise InputError(f"sweep needs a Flowsheet first, but was given {shown(flowsheet)}.")
     if not isinstance(start, Result | None):
         raise InputError(f"start = {shown(start)} is not a result. Give one from solve or steady_states.")
+    if stability and optimization:
+        raise InputError("stability=True is for sweeps of solves. Sweep the optima's decisions again to get it.")
     rtol, effort = read_rtol(rtol), effort_for(time_limit, verbose)
     seconds = float(f"{effort.deadline - time.monotonic():.3g}")
     team = None if executor is None else Team(executor)
@@ -69,7 +74,7 @@ def sweep(
         first = next(row for row in range(len(points.values)) if row not in points.faults)
         _specify(flowsheet, points.paths, points.values[first].tolist())
         paths = _output_paths(flowsheet, outputs, points.paths, optimization)
-        study = Study(flowsheet, points.paths, paths, rtol, seconds, warm, effort.verbose, optimization)
+        study = Study(flowsheet, points.paths, paths, rtol, seconds, warm, stability, effort.verbose, optimization)
         outcomes = _solve_all(study, points, start, team, progress)
     table = _tabulate(study, points, outcomes, drops_undefined=outputs is None)
     _warn(table, points.paths)
@@ -162,6 +167,8 @@ def _tabulate(study: Study, points: Points, outcomes: dict[int, Outcome], *, dro
     columns["status"] = [row.status for row in rows], None
     if study.follows_branches:
         columns["jumped"] = [row.jumped for row in rows], None
+    if study.stability:
+        columns["stable"] = pd.array([row.stable for row in rows], dtype="boolean"), None
     if study.optimization:
         columns["active_constraints"] = [row.active for row in rows], None
     columns["message"] = [row.message for row in rows], None

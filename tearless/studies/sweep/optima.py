@@ -20,7 +20,7 @@ from tearless.wording import suggestion
 
 def decision_paths(flowsheet: Any, optimization: dict[str, Any], swept: list[str]) -> list[str]:
     """Check the keywords meant for ``optimize``, and return the paths of its decisions, profiles apart."""
-    known = [*inspect.signature(optimize).parameters, "outputs", "executor", "warm", "progress"]
+    known = [*inspect.signature(optimize).parameters, "outputs", "executor", "warm", "stability", "progress"]
     for keyword in optimization:
         if keyword not in known:
             raise InputError(f"sweep has no keyword {keyword!r}. {suggestion(keyword, known)}")

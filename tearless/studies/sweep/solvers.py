@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tearless.dynamics.stability import stability_of
+from tearless.dynamics.startup import QUICK_LIMIT, solve_from_feed
 from tearless.equations.kernel import Array
 from tearless.equations.model import Effort, OutOfTime, Snapshot, compiled
 from tearless.errors import SolveError, TearlessError, TearlessWarning
@@ -31,6 +33,7 @@ class Outcome(NamedTuple):
     message: str = ""
     outputs: Any = None
     jumped: bool = False
+    stable: bool | None = None
     # Of an optimum only.
     objective: tuple[float, str] | None = None
     active: str = ""
@@ -46,6 +49,7 @@ class Study:
     rtol: float
     seconds: float
     warm: bool
+    stability: bool
     verbose: bool
     # The keywords of ``optimize``, or none for plain solves.
     optimization: dict[str, Any]
@@ -153,7 +157,8 @@ class Solves(PointSolver):
         self.branch = Branch(self.steady.problem, self.leaves, study.rtol)
         # The equations of a specified peak change as it moves along its axis, so they cannot serve several points.
         rows = (self.model.rows[number].origin for number in self.steady.structure.selection.rows)
-        self._can_sprint = study.warm and not any(isinstance(row, Closure) and row.variable is not None for row in rows)
+        has_peak = any(isinstance(row, Closure) and row.variable is not None for row in rows)
+        self._can_sprint = study.warm and not (has_peak or study.stability)
 
     def go_back(self, last: Snapshot | None) -> None:
         self.last = last
@@ -201,7 +206,10 @@ class Solves(PointSolver):
         """``end`` is as far as the branch that the sweep was on could be followed."""
         self.readings.forget()
         self.branch.chord.forget()
-        self.steady.solve(start)
+        if start is None:
+            solve_from_feed(self.steady)
+        else:
+            self.steady.solve(start)
         jumped = end is not None and self.branch.is_apart_from(end)
         return self._finish(jumped)
 
@@ -210,8 +218,9 @@ class Solves(PointSolver):
         ((outputs, warning, passed),) = self.readings.take(self.steady.problem.z[None])
         if not passed:
             self.result()
+        stable = stability_of(self.steady, dense_limit=QUICK_LIMIT).stable if self.study.stability else None
         self.last = self.model.snapshot()
-        return Outcome(OK, warning, outputs, jumped)
+        return Outcome(OK, warning, outputs, jumped, stable)
 
     def result(self) -> Result:
         self.readings.forget()
