@@ -33,11 +33,16 @@ class Block:
     axis: Level | None = None
 
 
+def partition_of(uses: list[set[int]], unknowns: Sequence[int]) -> Partition:
+    """How equations that use these slots match the unknowns."""
+    pattern = np.array([[slot in used for slot in unknowns] for used in uses], dtype=float)
+    return Partition(sparse.csr_array(pattern.reshape(len(uses), len(unknowns))))
+
+
 def blocks_of(space: Workspace, level: Level, residuals: list[casadi.SX], unknowns: Sequence[int]) -> list[Block]:
     """A level's equations and its axes in an order of solution, with each axis as late as it can be."""
     uses = [space.uses(residual) for residual in residuals]
-    pattern = np.array([[slot in used for slot in unknowns] for used in uses], dtype=float)
-    partition = Partition(sparse.csr_array(pattern.reshape(len(uses), len(unknowns))))
+    partition = partition_of(uses, unknowns)
     if partition.lacking or partition.surplus:
         raise Stuck(f"The equations of {level.name} cannot be put in an order to integrate them. Use fs.solve().")
     settles = [int(unknowns[column]) for column in partition.column_of_row]

@@ -58,7 +58,7 @@ class BoundaryProblem:
 
     def _flat(self) -> Profile:
         point = self.point
-        positions = point.start + (1 - point.start) * np.sin(np.linspace(0, np.pi / 2, 16))
+        positions = point.start + (1 - point.start) * np.sin(np.linspace(0, np.pi / 2, 28)) ** 2
         states = np.zeros((point.size, len(positions)))
         for column, position in enumerate(positions):
             self.space.values[point.position] = position
@@ -105,6 +105,9 @@ class BoundaryProblem:
         floors[: point.count] = point.ends()[1]
         # What has not been formed yet is given a generous scale.
         untried = np.maximum(np.nan_to_num(abs(slopes).max(axis=1)), 1e6 * floors * (floors < 1e-6 * floors.max()))
+        # What is left of a reactant matters relative to itself.
+        is_flow = np.flatnonzero(point.axis.nonnegative)
+        largest[is_flow] = np.maximum(abs(profile.states[is_flow, -1]), 0.03 * largest[is_flow])
         scales = np.maximum(np.where(largest > 0, largest, untried), floors)
         # The integrals follow the fluxes, and one that is only round-off must not drive the mesh.
         scales[point.count :] = np.maximum(

@@ -46,7 +46,8 @@ class Crossing:
             self.integrate(self.point.ends()[0])
             return
         # Shooting copes best with fronts, but the modes of diffusion and dispersion grow too fast for it.
-        ways = [self._collocate, self._shoot] if self.block.unknowns else [self._shoot, self._collocate]
+        is_steep = bool(self.block.unknowns) or ("starts" not in self._memory and self._growth() > 8)
+        ways = [self._collocate, self._shoot] if is_steep else [self._shoot, self._collocate]
         if "profile" in self._memory:
             ways = [self._collocate_again, *ways]
         before = self.space.values.copy()
@@ -67,6 +68,13 @@ class Crossing:
         self._remember(variables=self.space.values[self._inside], inner=inner)
         self.track = integrate(self.point, fluxes, goal, turned)
         self._read()
+
+    def _growth(self) -> float:
+        """How many e-folds an error in a backward flux gains in a shot, such as a coolant's transfer units."""
+        if self.axis.children or "profile" in self._memory:
+            return 0.0
+        self.point.at(self.point.start, self.point.ends()[0])
+        return float(self.point.jacobian().diagonal()[: self.point.count][self.axis.backward].max())
 
     def _rewind(self) -> None:
         """Give the variables, and the axes inside, what they last had at the start."""

@@ -70,9 +70,7 @@ class Design:
         def keep() -> None:
             base[:] = model.values
             model.effort.spend("outer iterations")
-            model.effort.say(
-                f"Outer loop: the specifications are off by {abs(self._misfit() / scales[: len(self.adjusted)]).max(initial=0):.1e}."
-            )
+            model.effort.say(f"The outer loop has come within {nearest[0][0]:.1e} of the specifications.")
 
         slopes = None if self.slopes is None or with_tears else self.slopes / scales[:, None]
         # A trace in a torn stream is moved on the scale of the stream, but a setting on its own.

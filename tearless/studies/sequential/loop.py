@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -48,56 +49,62 @@ class Loop:
         self.gain, self.amplification, self.error = gain, 1.0, 0.0
 
     def sizes(self, used: Array, back: Array) -> Array:
-        own = np.maximum(abs(used), abs(back))
-        largest = (own * self._is_kin).max(axis=1)
-        return own + _TRACE_SHARE * np.where(largest > 0, largest, 1e-20)
+        largest = self._largest(used, back)
+        return np.maximum(abs(used), abs(back)) + _TRACE_SHARE * np.where(largest > 0, largest, 1e-20)
+
+    def _largest(self, used: Array, back: Array) -> Array:
+        """For each value, the largest of its kind in its stream."""
+        return (np.maximum(abs(used), abs(back)) * self._is_kin).max(axis=1)
 
     def converge(self, method: Direct, tolerance: float) -> None:
-        """Leaves the units solved for torn values whose estimated error is within ``tolerance``, or raises ``Stuck``."""
+        """Leave the units solved for torn values with an estimated error within ``tolerance``, or raise ``Stuck``."""
         back = self._go_round()
-        used, effort = self.model.values[self.leaves], self.model.effort
-        ceiling = np.where(
-            self.is_temperature, 1e5, _RUNAWAY * (np.maximum(abs(used), abs(back)) * self._is_kin).max(axis=1)
-        )
-        has_moved, best, best_at, checked_at, passes = np.zeros(len(used), dtype=bool), np.inf, 0, 0, 0
+        used = self.model.values[self.leaves]
+        ceiling = np.where(self.is_temperature, 1e5, _RUNAWAY * self._largest(used, back))
+        has_moved, earlier = np.zeros(len(used), dtype=bool), (used, back - used)
+        least, least_at, measured_at = np.inf, 0, 0
         if self.gain:
             method.inform(self.gain.slopes)
-        marks = abs(back - used)
-        while True:
-            passes += 1
+        for passes in count(1):
             gap, sizes = back - used, self.sizes(used, back)
-            is_open = abs(gap) > 1e-14 * sizes
+            change, is_open = abs(gap / sizes).max(), abs(gap) > 1e-14 * sizes
             has_moved |= is_open
-            error = abs(gap / sizes).max()
-            effort.say(f"{self.words}: pass {passes}, the streams change by {error:.1e}.")
-            if error < 0.5 * best:
-                best, best_at = error, passes
-            is_slow = isinstance(method, Broyden) and passes - max(best_at, checked_at) > 4 + has_moved.sum()
-            is_disturbed = False
-            if error <= tolerance or is_slow:
-                if is_disturbed := is_slow or not self._is_measured(used, sizes, is_open):
-                    self._measure(used, back, sizes, has_moved, tolerance)
-                    checked_at = passes
-                    assert self.gain
-                    method.inform(self.gain.slopes)
-            if error <= tolerance:
+            self.model.effort.say(f"The {self.words}: pass {passes} changes the torn streams by {change:.1e}.")
+            if change < 0.5 * least:
+                least, least_at = change, passes
+            is_lost = isinstance(method, Broyden) and passes - max(least_at, measured_at) > 4 + has_moved.sum()
+            if is_lost or (change <= tolerance and not self._is_measured(used, sizes, is_open)):
+                self.gain, measured_at = self._measure(used, back, sizes, has_moved, tolerance), passes
+                method.inform(self.gain.slopes)
+            if change <= tolerance:
                 self.error = self._error(gap, sizes)
                 # Round-off in the gap, times the gain, is as near as any method can come.
-                is_done = self.error <= tolerance or (
-                    passes - best_at > 20 and error < 1e-12 and self.error < 10 * tolerance
-                )
-                if is_done and not is_disturbed:
+                is_at_round_off = passes - least_at > 20 and change < 1e-12
+                # Measuring has left the units at other values.
+                if self.error <= tolerance * (10 if is_at_round_off else 1) and passes > measured_at:
                     return
-            if (abs(used) > ceiling)[ceiling > 0].any():
-                raise self._runaway(np.where(ceiling > 0, abs(used) / (ceiling + 1e-300), 0))
+            if (excess := abs(used) / np.where(ceiling > 0, ceiling, np.inf)).max() > 1:
+                raise self._runaway(excess)
             if passes % method.patience == 0:
-                if (
-                    not np.linalg.norm(gap / sizes) < 0.99 * np.linalg.norm(marks / sizes)
-                    or passes > 500 * method.patience
-                ):
-                    raise self._stalled(method, passes, gap / sizes)
-                marks = abs(gap)
+                self._check_progress(method, passes, earlier, (used, gap), sizes)
+                earlier = used, gap
             used, back = self._advance(method, used, back, sizes)
+
+    def _check_progress(
+        self, method: Direct, passes: int, earlier: tuple[Array, Array], now: tuple[Array, Array], sizes: Array
+    ) -> None:
+        """``earlier`` and ``now`` are each the values used and their gap."""
+        gaps, gaps_before = now[1] / sizes, earlier[1] / sizes
+        if np.linalg.norm(gaps) < 0.99 * np.linalg.norm(gaps_before) and passes < 500 * method.patience:
+            return
+        worst = int(np.argmax(abs(gaps)))
+        if abs(gaps[worst] - gaps_before[worst]) < 0.2 * gaps[worst] and now[0][worst] > 1.05 * earlier[0][worst]:
+            raise self._runaway(gaps)
+        remedy = "The loop may have no stable steady state" if isinstance(method, Broyden) else 'Try method="broyden"'
+        raise Stuck(
+            f"The {self.words} did not converge by {method.words}: after {passes} passes {self._names[worst]} still "
+            f"changes by {100 * abs(gaps[worst]):.2g} % a pass. {remedy}; fs.solve() needs no tears."
+        )
 
     def _advance(self, method: Direct, used: Array, back: Array, sizes: Array) -> tuple[Array, Array]:
         gap = back - used
@@ -128,7 +135,7 @@ class Loop:
             return not is_open.any()
         return bool((abs(used - self.gain.at) <= 0.05 * sizes).all() and self.gain.known[is_open].all())
 
-    def _measure(self, used: Array, back: Array, sizes: Array, wanted: Array, tolerance: float) -> None:
+    def _measure(self, used: Array, back: Array, sizes: Array, wanted: Array, tolerance: float) -> Gain:
         """Upset each value that has moved, and each that responds to those."""
         slopes, known, wanted = np.zeros((len(used), len(used))), np.zeros(len(used), dtype=bool), wanted.copy()
         share, before = min(np.sqrt(tolerance) / 10, 1e-4), self.model.values.copy()
@@ -143,7 +150,7 @@ class Loop:
             known[column] = True
             wanted |= abs(slopes[:, column]) * sizes[column] > 1e-4 * sizes
         self.model.values[:] = before
-        self.gain = Gain(used, slopes, known)
+        return Gain(used, slopes, known)
 
     def _error(self, gap: Array, sizes: Array) -> float:
         if self.gain is None:
@@ -158,14 +165,6 @@ class Loop:
 
     def _runaway(self, excess: Array) -> Stuck:
         return Stuck(
-            f"No steady state was found: {self._names[int(np.argmax(excess))]} grows with every pass round the loop, so "
-            "more enters than can react or leave. Add a purge, or enlarge the reactor."
-        )
-
-    def _stalled(self, method: Direct, passes: int, gaps: Array) -> Stuck:
-        worst = int(np.argmax(abs(gaps)))
-        remedy = "The loop may have no stable steady state" if isinstance(method, Broyden) else 'Try method="broyden"'
-        return Stuck(
-            f"The {self.words} did not converge by {method.words}: after {passes} passes {self._names[worst]} still "
-            f"changes by {100 * abs(gaps[worst]):.2g} % a pass. {remedy}; fs.solve() needs no tears."
+            f"No steady state was found: {self._names[int(np.argmax(excess))]} grows with every pass round the loop, "
+            "so more enters than can react or leave. Add a purge, or enlarge the reactor."
         )

@@ -13,9 +13,10 @@ from tearless.model.member import Member
 from tearless.model.wiring import Link
 from tearless.steady.passes import Passes
 from tearless.studies.sequential.acceleration import Direct
+from tearless.studies.sequential.axial import AxialModule
 from tearless.studies.sequential.loop import Loop
+from tearless.studies.sequential.module import Module
 from tearless.studies.sequential.roots import Stuck
-from tearless.studies.sequential.units import AxialModule, Module
 from tearless.wording import listed
 
 

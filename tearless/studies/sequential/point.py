@@ -27,7 +27,7 @@ def steps_for(
     crosser: Crosser,
     wanted: casadi.SX | None = None,
 ) -> list[Any]:
-    """Things with a ``solve()`` that settle a level when called in turn. The last is algebra, and returns ``wanted``."""
+    """Steps whose ``solve()``, called in turn, settle a level. The last is algebra, and returns ``wanted``."""
     blocks = blocks_of(space, level, residuals, unknowns)
     runs = [list(run) for _, run in groupby(blocks, key=lambda block: block.axis)]
     runs += [[]] * (not runs or runs[-1][0].axis is not None)

@@ -61,7 +61,7 @@ class Search:
         """Whether the estimated relative error fell below ``tolerance``. The last evaluation was then at ``x``."""
         misfit = self._evaluate(self.x)
         self.keep()
-        slopes, is_fresh, is_current = None, False, True
+        slopes, is_fresh, is_current, creeps = None, False, True, 0
         if self.slopes is not None and self._units().all():
             slopes = self.slopes * self._units()
         for _ in range(iterations):
@@ -90,6 +90,10 @@ class Search:
                     break
                 continue
             taken, self.x, following = found
+            # Ever shorter steps that leave the residual as it was are closing in on a jump, such as an ignition.
+            is_creeping = abs(taken).max() < 0.1 * min(abs(step).max(), self.unknowns.reach.min())
+            if (creeps := creeps + 1 if is_creeping else 0) > 2:
+                return False
             self.keep()
             # Broyden's update serves while the steps shrink fast.
             is_quick = np.linalg.norm(factor.solve(following)) < 0.5 * np.linalg.norm(step)

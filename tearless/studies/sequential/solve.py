@@ -20,9 +20,9 @@ from tearless.steady.solve import Steady
 from tearless.studies.sequential.acceleration import Broyden, Direct, Wegstein
 from tearless.studies.sequential.design import Design, Missed
 from tearless.studies.sequential.loop import Gain
+from tearless.studies.sequential.module import Unmet
 from tearless.studies.sequential.order import Order
 from tearless.studies.sequential.roots import Stuck
-from tearless.studies.sequential.units import Unmet
 from tearless.wording import one_of
 
 METHODS = ("direct", "wegstein", "broyden")
@@ -114,7 +114,7 @@ class _Sequential:
         """How far to stretch the guesses, which units only to rate, and whether the outer loop takes the tears too."""
         everything = set(self.modules)
         yield 0, set(), False
-        if not any(module.start.plan.held for module in self.modules.values()):
+        if not (len(self.design.adjusted) or any(module.designs for module in self.modules.values())):
             return
         if any(module.designs for module in self.modules.values()):
             yield 0, everything, False

@@ -1,4 +1,4 @@
-"""Each unit solved on its own, for the inlets that it holds."""
+"""A unit with axes, solved on its own: rated, or integrated until its specification is met."""
 
 from __future__ import annotations
 
@@ -13,85 +13,14 @@ from tearless.equations.kernel import Array
 from tearless.equations.level import Level
 from tearless.equations.model import Selection
 from tearless.model.axis import Closure
-from tearless.model.wiring import End
 from tearless.steady.unit_start import UnitStart
+from tearless.studies.sequential.algebra import partition_of
 from tearless.studies.sequential.crossing import Crossing
 from tearless.studies.sequential.integration import CutShort
+from tearless.studies.sequential.module import Module, Unmet
 from tearless.studies.sequential.point import steps_for
 from tearless.studies.sequential.roots import Stuck
 from tearless.studies.sequential.workspace import Workspace
-
-
-class Unmet(Stuck):
-    """A unit cannot meet its own specification by itself, which leaves that to the outer loop."""
-
-    def __init__(self, module: Module) -> None:
-        super().__init__(f"{module.part.name} cannot meet its specifications with the inlet that it has.")
-        self.module = module
-
-
-class Module:
-    """A unit without axes. While it ``designs``, it meets its own specifications; else it is rated."""
-
-    def __init__(self, start: UnitStart, whole: Selection) -> None:
-        self.start, self.model, self.part, self.whole = start, start.model, start.part, whole
-        self.leaves = self.model.leaves_of[self.part]
-        start.uses_ipopt = False
-        streams = [End(start.unit, name).stream for name in start.unit.outline.outlets if start.unit.outline.inlets]
-        flows = [flow for stream in streams if stream and stream.fluid for flow in stream.molar_flow.values()]
-        self._flows = np.array([self.model.index[id(flow)] for flow in flows], dtype=int)
-        self.designs = False
-        self._is_guessed = False
-        self._solved_at: tuple[bytes, float] | None = None
-
-    @property
-    def can_design(self) -> bool:
-        return self.start.design is not None
-
-    @property
-    def selection(self) -> Selection:
-        """The leaves that solving the unit sets, and the rows that then hold."""
-        return self.start.plan.design if self.designs and self.start.plan.design else self.start.plan.rating
-
-    def reset(self, stretch: int, *, designs: bool, memory: Any = None) -> None:
-        """Forget all solutions. A ``memory``, even an empty one, says that the model holds one to start from."""
-        self.start.reset(stretch)
-        self.designs, self._is_guessed, self._solved_at = designs and self.can_design, memory is not None, None
-
-    def memory(self) -> dict[str, Any]:
-        return {}
-
-    def solve(self, tolerance: float) -> None:
-        """Raises ``Stuck`` if there is no solution. A unit whose inlets and settings have not changed is skipped."""
-        values = self.model.values
-        if self._solved_at != (values[self.leaves].tobytes(), tolerance):
-            self._solved_at = None
-            self.model.effort.spend("unit solves")
-            self._solve(tolerance)
-            self._solved_at, self._is_guessed = (values[self.leaves].tobytes(), tolerance), True
-
-    def _solve(self, tolerance: float) -> None:
-        start = self.start
-        problem = start.design if self.designs and start.design else start.rating
-        if self._is_guessed:
-            before = self.model.values[self.leaves]
-            if problem.newton(iterations=8, least_damping=1, tolerance=1e-8) and not self._has_negative_flow():
-                return
-            self.model.values[self.leaves] = before
-        start.solve_cold(tolerance, self.designs, keeps_settings=self._is_guessed)
-        if start.solved is not problem or (self.designs and self._has_negative_flow() and not start.explain()):
-            raise Unmet(self) if self.designs else self._failure()
-
-    def _has_negative_flow(self) -> bool:
-        flows = self.model.values[self._flows]
-        return bool(len(flows) and flows.min() < -1e-7 * flows.max())
-
-    def _failure(self) -> Stuck:
-        return Stuck(self.start.explain() or f"The equations of {self.part.name} have no solution for its inlet.")
-
-    def finish(self) -> dict[Level, list[Array]]:
-        """Work out what only the result needs, and return the values along the axes."""
-        return {}
 
 
 class AxialModule(Module):
@@ -112,6 +41,29 @@ class AxialModule(Module):
         self._free = [leaf for leaf in rating.free.tolist() if leaf not in self._peaks.values()]
         self._residuals = self.space.residuals(self.part)
         self._is_seeded = False
+        self._hold_inputs()
+
+    def _hold_inputs(self) -> None:
+        """Take out of the rating each setting that only the far end of an axis can tell, such as a batch's time.
+
+        As many specifications go with them: rows are dropped, or fixed values at the far end are released.
+        """
+        model, outline = self.model, self.start.unit.outline
+        uses = {row: self.space.uses(self._residuals[row - self._first_row]) for row in self._rows}
+
+        def faults(rows: list[int], free: list[int]) -> int:
+            partition = partition_of([uses[row] for row in rows], self.space.slot_of(free).tolist())
+            return partition.lacking + partition.surplus
+
+        ends = [model.index[id(x)] for axis in self.part.children for _, end in axis.block.exits for x in end.members]
+        changes = [(set(), {model.index[id(x)]} & set(self._free)) for x in outline.sizes + outline.settings]
+        changes += [({row}, set()) for row in reversed(self._rows) if model.rows[row].is_specification]
+        changes += [(set(), {leaf}) for leaf in ends if model.fixed[leaf] and leaf not in self._free]
+        left = faults(self._rows, self._free)
+        for dropped, toggled in changes:
+            rows, free = sorted(set(self._rows) - dropped), sorted(set(self._free) ^ toggled)
+            if left and (found := faults(rows, free)) < left:
+                self._rows, self._free, left = rows, free, found
 
     @cached_property
     def _steps(self) -> list[Any]:
@@ -126,14 +78,16 @@ class AxialModule(Module):
     @cached_property
     def _aim(self) -> tuple[int, list[int], list[int]] | None:
         """The size to find, if it is for one specification: either a row to add or a leaf to keep at its value."""
-        design, rating = self.start.plan.design, self.start.plan.rating
-        if design is None or len(self.part.children) > 1 or self.part.children[0].backward.any():
+        design, rating = self.start.plan.design or self.start.plan.rating, Selection.of(self._free, self._rows)
+        if len(self.part.children) > 1 or self.part.children[0].backward.any():
             return None
         peaks = list(self._peaks.values())
         freed, released = (
             np.setdiff1d(a.free, [*b.free, *peaks]).tolist() for a, b in ((design, rating), (rating, design))
         )
         added = np.setdiff1d(design.rows, [*rating.rows, *self._peaks]).tolist()
+        if np.setdiff1d(rating.rows, design.rows).size:
+            return None
         is_size = len(freed) == 1 and any(self.model.leaves[freed[0]] is x for x in self.start.unit.outline.sizes)
         return (freed[0], added, released) if is_size and len(added + released) == 1 else None
 
