@@ -15,7 +15,7 @@ from tearless.equations.model import Model, check_si_units
 from tearless.errors import InputError
 from tearless.model.dimensions import unit_text
 from tearless.model.entries import Entry, Output
-from tearless.quantities import Kind, shown
+from tearless.quantities import Kind, read_unit, shown
 
 _KERNELS_KEPT = 16
 
@@ -55,9 +55,10 @@ def reading_of(flowsheet: Any, given: Any, words: str) -> Reading:
         words = given.getname(fully_qualified=True)
     check_si_units(given, words[0].upper() + words[1:])
     try:
-        unit = unit_text(given)
-    except UnitsError:
-        # A cost is often a sum of SI values times bare prices.
+        unit = unit_text(given).replace(" ** ", "^").replace(" ", "")
+        read_unit(unit)
+    except (UnitsError, InputError):
+        # A cost is often in a currency, or a sum of SI values times bare prices.
         unit = ""
     return Reading(words, Entry(flowsheet, Kind("value", unit), given))
 

@@ -21,6 +21,7 @@ from tearless.report.text import number_text, table_text
 from tearless.result import Result
 from tearless.steady.newton import Factor, Singular
 from tearless.steady.problem import Problem
+from tearless.steady.results import undefined_leaves
 from tearless.steady.solve import Steady
 from tearless.steady.square_ipopt import scales
 from tearless.studies.readings import Reading, kernel_of, peaks_among, ratio_unit, reading_of
@@ -182,8 +183,5 @@ def _handle_of(flowsheet: Any, cause: Reading) -> Any:
 
 def _rests_on_undefined(model: Model, steady: Steady, reading: Assembly) -> Array:
     """Which rows use a variable that nothing settles, such as the pressure of a liquid that was given none."""
-    is_undefined = ~model.fixed
-    is_undefined[steady.structure.selection.free] = False
-    is_undefined[[model.index[id(x)] for x in steady.structure.undefined if id(x) in model.index]] = True
-    places = steady.problem.system.place_of(np.flatnonzero(is_undefined))
+    places = steady.problem.system.place_of(np.flatnonzero(undefined_leaves(model, steady.structure)))
     return np.unique(Jacobian(reading, np.arange(reading.matrix.shape[0]), places).rows)

@@ -10,6 +10,7 @@ from tearless.result import Result
 from tearless.steady.results import result_of
 from tearless.studies.optimize.descent import Optimum
 from tearless.studies.optimize.prices import Active
+from tearless.studies.optimize.statement import Decision
 from tearless.studies.optimize.study import Study
 from tearless.studies.readings import Reading, ratio_unit
 from tearless.wording import listed
@@ -43,24 +44,26 @@ def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) 
     }
     chosen = [f"{path} = {with_unit(*value)}" for path, value in optimum["decisions"].items()]
     chosen += [f"the best {path}" for path in optimum["profiles"]]
-    remarks = [
-        f"The {optimum['sense']} of {objective.words} is {with_unit(best.objective, objective.unit)}, at {listed(chosen, most=30)}."
-    ]
+    attained = with_unit(best.objective, objective.unit)
+    remarks = [f"The {optimum['sense']} of {objective.words} is {attained}, at {listed(chosen, most=30)}."]
     remarks += [_price_words(objective, active) for active in best.active] or ["No bound or constraint is active."]
+    if best.is_flat:
+        remarks.append("The objective is flat here: other values of the decisions do as well.")
     if starts > 1:
         others = listed(with_unit(group[0].objective, objective.unit) for group in groups[1:])
         rest = f" Others ended at {others}." if others else ""
-        remarks.append(f"{len(groups[0])} of {starts} starts led to this optimum.{rest}")
-    decided = {id(decision.entry.handle) for decision in study.decisions}
+        remarks.append(f"{len(groups[0])} of {max(starts, len(optima))} starts led to this optimum.{rest}")
+    decided = {id(decision.entry.handle) for decision in study.decisions if not decision.is_charge}
     flowsheet = study.model.flowsheet
     result = replace(
         result,
-        specified=[path for path in result.specified if id(flowsheet.entry(path).handle) not in decided],
+        specified=tuple(path for path in result.specified if id(flowsheet.entry(path).handle) not in decided),
         remarks=(*remarks, *result.remarks),
         extras={**result.extras, "optimum": optimum},
     )
-    for path in optimum["profiles"]:
-        result = _no_longer_isothermal(result, path.partition(".")[0])
+    for decision in study.decisions:
+        if decision.axis is not None:
+            result = _no_longer_isothermal(result, decision)
     return result
 
 
@@ -83,23 +86,19 @@ def _distinct(optima: list[Optimum], rtol: float) -> list[list[Optimum]]:
 
 
 def _price_words(objective: Reading, active: Active) -> str:
-    step = with_unit(1, active.limit.reading.unit) if active.limit.reading.unit else "unit"
-    return (
-        f"{active.limit.words} is active: {objective.words} {'rises' if active.price > 0 else 'falls'} by "
-        f"{with_unit(float(f'{abs(active.price):.4g}'), objective.unit)} per {step.removeprefix('1 ')} that the limit is raised."
-    )
+    change = f"{'rises' if active.price > 0 else 'falls'} by {abs(active.price):.4g} {objective.unit}".strip()
+    step = active.limit.reading.unit or "unit"
+    return f"{active.limit.words} is active: {objective.words} {change} per {step} that the limit is raised."
 
 
-def _no_longer_isothermal(result: Result, unit: str) -> Result:
-    path = f"{unit}.temperature"
+def _no_longer_isothermal(result: Result, decision: Decision) -> Result:
+    unit = decision.reading.words.partition(".")[0]
+    gone = [] if decision.is_charge else [f"{unit}.temperature"]
+    reason = f"the temperature varies along the unit. See result.profile({unit!r})."
+    notes = [note for note in result.assumptions if note != f"{unit}: isothermal."]
     return replace(
         result,
-        values={name: value for name, value in result.values.items() if name != path},
-        missing={**result.missing, path: f"the temperature varies along the unit. See result.profile({unit!r})."},
-        assumptions=[
-            f"{unit}: heated or cooled to follow the best temperature profile."
-            if note == f"{unit}: isothermal."
-            else note
-            for note in result.assumptions
-        ],
+        values={path: value for path, value in result.values.items() if path not in gone},
+        missing={**result.missing, **dict.fromkeys(gone, reason)},
+        assumptions=(*notes, f"{unit}: heated or cooled, however fast, to follow the best temperature profile."),
     )

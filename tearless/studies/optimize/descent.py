@@ -12,7 +12,6 @@ from tearless.equations.model import Snapshot
 from tearless.solver.ipopt import Outcome
 from tearless.steady.continuation import ROUGH
 from tearless.steady.problem import MOST_ELEMENTS
-from tearless.steady.square_ipopt import scales
 from tearless.studies.optimize import verdicts
 from tearless.studies.optimize.prices import Active, active_limits, at_bounds
 from tearless.studies.optimize.program import Program
@@ -25,11 +24,14 @@ _STRIDE, _ENDLESS = 100.0, 1e9
 
 @dataclass(eq=False)
 class Optimum:
+    """``scale`` is the size of the objective's terms. Round one that ``is_flat``, no decision changes the objective."""
+
     objective: float
     scale: float
     decisions: Array
     active: list[Active]
     state: Snapshot
+    is_flat: bool = False
 
 
 class Descent:
@@ -64,7 +66,7 @@ class Descent:
                 if error <= study.steady.rtol or self._refine():
                     trusted, is_near = model.snapshot(), error <= 10 * ROUGH and not is_fenced
                     self.reach *= 2 if is_fenced else 1
-                    verdicts.refuse_endless(study, first, _ENDLESS)
+                    verdicts.refuse_endless(study, first, _ENDLESS, _ENDLESS**2)
                     continue
             model.restore(trusted)
             model.effort.say(f"{outcome.message}. Going back to the last good point.")
@@ -78,10 +80,21 @@ class Descent:
                 self.reach = min(self.reach / 4, 0.25)
                 if len(failures) > 2:
                     # The equations become too ill-conditioned to follow long before a decision is truly endless.
-                    verdicts.refuse_endless(study, first, _STRIDE)
+                    has_run_off = all(failure.diverged or failure.objective < -1e3 for failure in failures)
+                    verdicts.refuse_endless(study, first, _STRIDE, 10 if has_run_off else _ENDLESS)
                 if len(failures) > _FAILURES:
                     break
         raise verdicts.stalled(study, outcome)
+
+    def rescue(self) -> bool:
+        """From values at which a square solve gave up, look for decisions at which the flowsheet has a solution."""
+        self.problem.pull()
+        self.problem.adapt(1e9)
+        program = Program(self.study)
+        outcome = program.solve(*self._bounds(program), is_near=False, iterations=100)
+        if outcome.converged:
+            self.problem.push(program.unscaled(outcome.x))
+        return outcome.converged and self._refine()
 
     def _become_feasible(self) -> None:
         nearest = Descent(self.study, is_elastic=True).run()
@@ -134,8 +147,7 @@ class Descent:
     def _is_misscaled(self, program: Program) -> bool:
         """Whether the solution is so much smaller than the start that IPOPT's tolerance meant too little."""
         x = self.problem.pull()
-        with np.errstate(all="ignore"):
-            sizes = np.maximum(scales(self.problem, x)[0], program.least_scale)
+        sizes = program.sizes_at(x)[0]
         is_resting = np.minimum(abs(x - self.problem.lower), abs(x)) < 1e-8 * program.column_scale
         sizes[is_resting] = program.column_scale[is_resting]
         has_shrunk = not self.is_elastic and program.objective_scale > 100 * program.objective_size(x, sizes)

@@ -12,7 +12,7 @@ from tearless.errors import SpecificationError
 from tearless.model.entries import Entry
 from tearless.result import Result
 from tearless.steady.structure import freedom_of, structure_of
-from tearless.studies.optimize.starts import first_value
+from tearless.studies.optimize.starts import first_value, size_by_the_feed
 from tearless.studies.optimize.statement import Decision, Statement, limits_in, read_decisions
 from tearless.studies.readings import peaks_among
 from tearless.wording import listed
@@ -27,6 +27,7 @@ def pose(flowsheet: Any, statement: Statement, start: Result | None) -> Model:
     settings = {id(x) for unit in flowsheet.wiring.units.values() for x in unit.outline.settings}
     # The order in which decisions give way: results before settings, and unknowns before specifications.
     ranked = sorted(statement.decisions, key=lambda d: (d.entry.is_specified, id(d.entry.numerator) in settings))
+    unknown_sizes = {id(x) for unit in flowsheet.wiring.units.values() for x in unit.outline.sizes if not x.fixed}
     for decision in statement.decisions:
         decision.first = first_value(decision, start)
     for decision in statement.decisions:
@@ -55,6 +56,8 @@ def pose(flowsheet: Any, statement: Statement, start: Result | None) -> Model:
             f"There is nothing to optimise: {fault}. Name a specification in vary=, or free one with fs.free(path)."
         )
     statement.decisions = chosen
+    if start is None and (sizes := [d for d in chosen if id(d.entry.handle) in unknown_sizes and d.high > 30 * d.low]):
+        size_by_the_feed(model, sizes)
     return model
 
 

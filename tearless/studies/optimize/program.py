@@ -90,16 +90,20 @@ class Program:
         with np.errstate(all="ignore"):
             self._scale()
 
-    def _scale(self) -> None:
-        problem, jacobian = self.problem, self._jacobian
-        self.column_scale, equation_scale = scales(problem, self.x)
-        self.least_scale = np.zeros(len(self.x))
+    def sizes_at(self, x: Array) -> tuple[Array, Array]:
+        """Typical sizes of the unknowns, and of the terms in each equation."""
+        with np.errstate(all="ignore"):
+            columns, rows = scales(self.problem, x)
         for decision, places in zip(self.study.decisions, self.places, strict=True):
-            # A decision that has gone to zero keeps the size that it started with.
+            # The equations cannot size a decision: at the best temperature, for one, the rate does not depend on it.
             width = decision.high - decision.low
-            least = 1e-2 * min(abs(decision.first) or width, width)
-            self.least_scale[places] = least if math.isfinite(least) else 0.0
-        self.column_scale = np.maximum(self.column_scale, self.least_scale)
+            if 0 < (least := 1e-2 * min(abs(decision.first) or width, width or math.inf)) < math.inf:
+                columns[places] = np.maximum(abs(x[places]), least)
+        return columns, rows
+
+    def _scale(self) -> None:
+        jacobian = self._jacobian
+        self.column_scale, equation_scale = self.sizes_at(self.x)
         values, terms = self.values_at(self.x), self._terms(self.x)
         self._weights, self._shift = np.ones(len(self._rows)), np.zeros(len(self._rows))
         self._weights[: self.equations] = 1 / np.maximum(equation_scale, terms[: self.equations])
@@ -150,6 +154,9 @@ class Program:
             np.append(part / self.column_scale, [values[side] for values in extra])
             for side, part in enumerate((self.x, lower, upper))
         )
+        # A cost such as volume^0.6 has no slope at zero, so what the objective may use stays a hair above it.
+        used = np.concatenate([*self.places, self._jacobian.columns[self._in_objective]])
+        low[used[(low[used] == 0) & (x[used] > 0) & (high[used] > 0)]] = 1e-9
         barrier, push = _NEAR if is_near else _FAR
         options = _OPTIONS | {"mu_init": barrier, "tol": min(1e-10, max(1e-2 * rtol, 1e-12)), "max_iter": iterations}
         options |= {prefix + name: push for name in _PUSHES for prefix in ("", "warm_start_")}

@@ -15,7 +15,7 @@ from tearless.studies.optimize.descent import Descent, Optimum
 from tearless.studies.optimize.starts import starting_points
 from tearless.studies.optimize.study import Study
 
-# The starts that are tried, beyond those asked for, while none has led to an optimum.
+# The starts that are tried, beyond those asked for, while none has led to an optimum that is more than a flat spot.
 _SPARE_STARTS, _SPARE_DESCENTS = 7, 2
 
 
@@ -25,18 +25,21 @@ def search(study: Study, starts: int, start: Result | None) -> list[Optimum]:
     unsolved: list[SolveError] = []
     failures: list[SolveError] = []
     for number, values in enumerate(islice(starting_points(study.decisions), starts + _SPARE_STARTS)):
-        earlier, errors = None if number else start, unsolved
-        study.model.effort.say(f"Starting from {verdicts.choice(study, values)}.")
-        try:
-            study.solve_at(values, earlier)
-            errors = failures
-            _refuse_undefined(study, values)
-            optima.append(Descent(study).run(is_near=earlier is not None and "optimum" in earlier.extras))
-        except (OutOfTime, verdicts.Unbounded):
-            raise
-        except SolveError as error:
-            errors.append(error)
-        if number + 1 >= starts and (optima or len(failures) > _SPARE_DESCENTS):
+        earlier = None if number else start
+        if obstacle := _solve_near(study, values, earlier):
+            unsolved.append(obstacle)
+        else:
+            try:
+                _refuse_undefined(study, values)
+                first, is_near = study.readings()[0], earlier is not None and "optimum" in earlier.extras
+                optima.append(found := Descent(study).run(is_near=is_near))
+                found.is_flat = not (is_near or found.active) and _is_flat(study, found, first)
+            except (OutOfTime, verdicts.Unbounded):
+                raise
+            except SolveError as error:
+                failures.append(error)
+        is_convincing = any(not optimum.is_flat for optimum in optima)
+        if number + 1 >= starts and (is_convincing or len(failures) > _SPARE_DESCENTS):
             break
     if not optima:
         if not failures:
@@ -48,6 +51,18 @@ def search(study: Study, starts: int, start: Result | None) -> list[Optimum]:
     return optima
 
 
+def _solve_near(study: Study, values: list[float], start: Result | None) -> SolveError | None:
+    """Leave a solution in the model, at these decisions if it has one there. Otherwise return what stood in the way."""
+    study.model.effort.say(f"Starting from {verdicts.choice(study, values)}.")
+    try:
+        study.solve_at(values, start)
+    except OutOfTime:
+        raise
+    except SolveError as error:
+        return None if Descent(study).rescue() else error
+    return None
+
+
 def _refuse_undefined(study: Study, values: list[float]) -> None:
     readings = [study.statement.objective, *(limit.reading for limit in study.limits)]
     for reading, value in zip(readings, study.readings(), strict=True):
@@ -56,6 +71,15 @@ def _refuse_undefined(study: Study, values: list[float]) -> None:
                 f"{reading.words} has no value at {verdicts.choice(study, values)}, as when it divides by a flow that "
                 "is zero. Check its definition, or narrow the ranges in vary=."
             )
+
+
+def _is_flat(study: Study, found: Optimum, first: float) -> bool:
+    """Whether nothing was gained, and a small move of any decision loses nothing, as where a reaction has ended."""
+    return abs(found.objective - first) <= 1e-7 * found.scale and all(
+        _is_as_good(study, found, number, value + 0.02 * (abs(value) or 1) * (1 if value < decision.high / 2 else -1))
+        for number, (decision, value) in enumerate(zip(study.decisions, found.decisions, strict=True))
+        if decision.axis is None
+    )
 
 
 def _refuse_plateau(study: Study, best: Optimum) -> None:

@@ -4,14 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import cycle
 
+import numpy as np
+
+from tearless.equations.model import Model, Selection
+from tearless.errors import SolveError
 from tearless.result import Result
+from tearless.steady.continuation import ROUGH
+from tearless.steady.passes import Passes
+from tearless.steady.structure import structure_of
 from tearless.studies.optimize.statement import Decision
 
 
 def first_value(decision: Decision, start: Result | None) -> float:
     """An earlier result's value, or else the specified one, if within the range. Otherwise the middle of the range."""
     entry, low, high = decision.entry, decision.low, decision.high
+    if decision.is_charge and entry.is_specified:
+        return float(entry.handle.value)
     if (
         isinstance(start, Result)
         and decision.reading.words in start
@@ -20,12 +31,30 @@ def first_value(decision: Decision, start: Result | None) -> float:
         return float(known)
     present = entry.handle.value if entry.is_specified or entry.is_variable else None
     # The value of a unit's unknown is only a placeholder, or what some earlier solve left.
-    is_meant = entry.is_specified or entry.owner.parent_block() is None or not math.isfinite(high - low)
+    is_meant = entry.is_specified or not hasattr(entry.owner, "outline") or not math.isfinite(high - low)
     decision.first = math.nan if present is None else present
     if present is not None and is_meant and low <= present <= high:
         # On a bound a flow or a size may vanish, which makes a poor start.
         return float(present if low < present < high else _at_share(decision, 0.05 if present == low else 0.95))
     return _at_share(decision, 0.5)
+
+
+def size_by_the_feed(model: Model, decisions: list[Decision]) -> None:
+    """Start each of these sizes where its unit would guess it, at a Damköhler number near 1, if that is in range.
+
+    The middle of a wide range is often so large that nothing changes any more, and no slope shows the way.
+    """
+    square, handles = structure_of(model).selection, [decision.entry.handle for decision in decisions]
+    leaves = model.register(handles)
+    for handle in handles:
+        handle.unfix()
+    model.read(leaves)
+    with suppress(SolveError):
+        Passes(model, Selection.of([*square.free, *leaves], square.rows)).run(ROUGH, passes=1, tolerance=1, boldness=1)
+    for decision, guess in zip(decisions, model.values[leaves], strict=True):
+        if 0 < guess < math.inf:
+            decision.first = float(np.clip(guess, 1.5 * decision.low, decision.high / 1.5))
+        decision.entry.specify(decision.first)
 
 
 def starting_points(decisions: list[Decision]) -> Iterator[list[float]]:
@@ -35,13 +64,22 @@ def starting_points(decisions: list[Decision]) -> Iterator[list[float]]:
     from scipy.stats import qmc
 
     sequence = qmc.Sobol(len(decisions), seed=0)
-    while True:
-        yield [_at_share(d, 0.01 + 0.98 * share) for d, share in zip(decisions, sequence.random(1)[0], strict=True)]
+    for from_zero in cycle([True, False]):
+        shares = 0.01 + 0.98 * sequence.random(1)[0]
+        yield [
+            d.first if d.is_charge else _at_share(d, share, from_zero)
+            for d, share in zip(decisions, shares, strict=True)
+        ]
 
 
-def _at_share(decision: Decision, share: float) -> float:
-    """A value from 0 to 1 of the way across a range: by ratios if the range is wide, and about the first if open."""
+def _at_share(decision: Decision, share: float, from_zero: bool = False) -> float:
+    """A value from 0 to 1 of the way across a range: by ratios if the range is wide, and about the first if open.
+
+    Nothing tells whether a range that starts at zero is wide. ``from_zero`` takes one with a unit to be.
+    """
     low, high = decision.low, decision.high
+    if from_zero and low == 0 < high < math.inf and (decision.reading.unit or high > 1):
+        low = 1e-4 * high
     if math.isfinite(high - low):
         is_wide = low > 1e-20 and high > 30 * low and decision.reading.unit != "K"
         return float(low * (high / low) ** share if is_wide else low + share * (high - low))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
@@ -15,7 +16,7 @@ from tearless.errors import InputError
 from tearless.model.axis import Axis
 from tearless.model.entries import Entry
 from tearless.naming import spelling_in, unknown_path
-from tearless.quantities import shown, split_quantity, with_unit
+from tearless.quantities import shown, with_unit
 from tearless.studies.readings import Reading, reading_of
 from tearless.wording import listed
 
@@ -48,6 +49,11 @@ class Decision:
     # The specification that stands for it in a square solve, and the value that this starts from.
     entry: Any = None
     first: float = math.nan
+
+    @property
+    def is_charge(self) -> bool:
+        """Whether ``entry`` is the temperature of a batch's charge, which stays as given whatever the profile."""
+        return self.axis is not None and self.axis.is_time
 
     def limit(self, side: int) -> Limit:
         return Limit(self.reading, side, self.high if side > 0 else self.low, self.axis)
@@ -87,7 +93,7 @@ def read_decisions(flowsheet: Any, vary: Any) -> list[Decision]:
         key, bounds = item if isinstance(item, tuple) and len(item) == 2 else (item, (None, None))
         for part in key.values() if getattr(key, "is_indexed", bool)() else [key]:
             decision = _decision(flowsheet, part, bounds)
-            entry = decision.reading.entry
+            entry = decision.entry
             twin = decisions.setdefault(id(entry.numerator if entry.is_variable else entry), decision)
             if twin is not decision:
                 raise InputError(
@@ -121,7 +127,7 @@ def _decision(flowsheet: Any, key: Any, bounds: Any) -> Decision:
 def _held_temperature(flowsheet: Any, reading: Reading, axis: Axis) -> Entry:
     unit, _, column = reading.words.partition(".profile.")
     held = axis.component("held")
-    if column != "temperature" or held is None or "isothermal" not in str(held.doc) or not _is_isothermal(axis):
+    if column != "temperature" or held is None or not _is_isothermal(axis):
         raise InputError(
             f"{reading.words} cannot be varied: the only profile that can is the temperature of a tube or batch with "
             'thermal="isothermal". Limit other profiles with subject_to=.'
@@ -163,7 +169,7 @@ def limits_in(flowsheet: Any, relation: Any, name: str, *, is_named: bool = Fals
     """The limits that a Pyomo relation states. Between two variable sides, the reading is left less right."""
     check_si_units(relation, f"The constraint {name}")
     sides = relation.args
-    for left, right in zip(sides, sides[1:], strict=False):
+    for left, right in pairwise(sides):
         side = 0 if isinstance(relation, EqualityExpression) else 1
         if _is_constant(right):
             body, bound = left, value(right)
@@ -199,9 +205,8 @@ def _bound(reading: Reading, given: Any, side: int) -> float:
     if given is None or (isinstance(given, float) and given == side * math.inf):
         return side * math.inf
     entry = reading.entry
-    if not isinstance(given, str | bool) and isinstance(given, int | float) and split_quantity(given)[0] == 0:
-        # Zero needs no unit, except on a scale of temperature.
-        given = given if entry.unit == "K" else f"0 {entry.unit}"
+    if isinstance(given, int | float) and given == 0 and entry.unit != "K":
+        given = f"0 {entry.unit}"
     # A range may end at a value that a specification cannot take, such as no length at all.
     closed = Entry(entry.owner, replace(entry.kind, above_low=False), entry.numerator)
     return closed.read(given, f"The {'upper' if side > 0 else 'lower'} limit of {reading.words}")

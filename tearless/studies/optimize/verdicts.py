@@ -37,17 +37,17 @@ def infeasible(conflict: list[Active], excess: float) -> Infeasible:
     nearest = listed(f"{a.limit.reading.words} = {with_unit(a.value, a.limit.reading.unit)}" for a in limits)
     remedy = "Relax one of these" if len(conflict) > 1 else "Relax it"
     error = Infeasible(
-        f"The study is infeasible: {fault}{within}. The nearest it comes is {nearest}. {remedy}, or vary more."
+        f"The study is infeasible: {fault}{within}. It comes nearest at {nearest}. {remedy}, or vary more."
     )
     error.excess = excess
     return error
 
 
 def unsolvable(study: Study, count: int, first: SolveError) -> Infeasible:
-    ranges = listed(limit.words for decision in study.decisions for limit in decision.limits)
+    first_choice = choice(study, [decision.first for decision in study.decisions])
     return Infeasible(
-        f"The study seems infeasible: the flowsheet has no solution at any of {count} starting points"
-        f"{f' with {ranges}' if ranges else ''}. At {choice(study, [d.first for d in study.decisions])}: {first}"
+        f"The study seems infeasible: the flowsheet has no solution at any of {count} starting points in the ranges of "
+        f"vary=. At {first_choice}: {first}"
     )
 
 
@@ -60,13 +60,13 @@ def unbounded(study: Study, decision: Decision, side: int) -> Unbounded:
     )
 
 
-def refuse_endless(study: Study, first: float, endless: float) -> None:
-    """Raise if a decision without a bound, or the objective from its ``first`` value, has grown ``endless`` times."""
+def refuse_endless(study: Study, first: float, growth: float, gain: float) -> None:
+    """Raise if a decision without a bound has grown ``growth`` times, or the objective ``gain`` times its ``first``."""
     for decision, value in zip(study.decisions, study.model.values[study.leaves], strict=True):
         side = 1 if value > 0 else -1
-        if abs(value) > endless * (abs(decision.first) or 1e3) and math.isinf(decision.limit(side).bound):
+        if abs(value) > growth * (abs(decision.first) or 1e3) and math.isinf(decision.limit(side).bound):
             raise unbounded(study, decision, side)
-    if first and -study.statement.sense * study.readings()[0] > endless**1.5 * abs(first):
+    if first and -study.statement.sense * study.readings()[0] > gain * abs(first):
         raise Unbounded(
             f"The study is unbounded: {study.statement.objective.words} goes on improving without limit near "
             f"{choice(study, study.model.values[study.leaves])}. Narrow the ranges, or add a constraint."
