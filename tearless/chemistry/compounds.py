@@ -1,0 +1,157 @@
+"""Fluids of real compounds, from the data that come with the ``chemicals`` package."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from chemicals import heat_capacity
+from chemicals.elements import simple_formula_parser
+from chemicals.identifiers import check_CAS, get_pubchem_db, search_chemical
+
+from tearless.chemistry import compound_sources as sources
+from tearless.chemistry.compound_series import best_series
+from tearless.chemistry.fluids import IdealGas, Liquid
+from tearless.errors import InputError, TearlessWarning
+from tearless.quantities import shown
+from tearless.tables import Table
+from tearless.wording import known_species, listed, one_of, suggestion
+
+Compounds = Sequence[str] | Mapping[str, str]
+
+# What a gap in each property costs.
+_WITHOUT = {
+    "heat_capacity": "the fluid has no energy balance, and heats of reaction do not vary with temperature",
+    "formation_enthalpy": "a reaction that makes or uses it needs its own heat=",
+    "entropy": "a reversible reaction that makes or uses it needs its own equilibrium=",
+    "molar_volume": "volumetric flows add up, and reaction leaves them alone",
+}
+_BY_REACTION = ("formation_enthalpy", "entropy")
+
+
+@dataclass(frozen=True)
+class _Compound:
+    """``properties`` has a value that the fluids accept and its source, by keyword. What is not known is left out."""
+
+    name: str
+    cas: str
+    formula: str
+    properties: dict[str, tuple[Any, str]]
+
+
+def gas_of(compounds: Compounds, **properties: Any) -> IdealGas:
+    species, keywords = _keywords(compounds, properties, is_gas=True)
+    return IdealGas(species, **keywords)
+
+
+def liquid_of(compounds: Compounds, **properties: Any) -> Liquid:
+    species, keywords = _keywords(compounds, properties, is_gas=False)
+    return Liquid(species, **keywords)
+
+
+def describe(compounds: Compounds, phase: str = "gas") -> Table:
+    """What each name was taken to mean, and the value and source of each of its properties as a gas or a liquid."""
+    is_gas = one_of(phase, ["gas", "liquid"], "phase") == "gas"
+    rows = []
+    for species, compound in _look_up(compounds, is_gas).items():
+        for keyword in _needed(is_gas):
+            value, source = compound.properties.get(keyword, ("", "missing"))
+            if value and keyword == "heat_capacity":
+                value = "a series from {:.5g} to {:.5g} K".format(*value.valid)
+            rows.append((species, compound.name, compound.cas, compound.formula, keyword, value, source))
+    return Table(rows, columns=["species", "compound", "cas", "formula", "property", "value", "source"])
+
+
+def _needed(is_gas: bool) -> list[str]:
+    return [keyword for keyword in _WITHOUT if not (is_gas and keyword == "molar_volume")]
+
+
+def _keywords(compounds: Compounds, own: Mapping[str, Any], is_gas: bool) -> tuple[list[str], dict[str, Any]]:
+    found, known = _look_up(compounds, is_gas), ["molar_mass", "formula", *_needed(is_gas)]
+    for keyword in own:
+        if keyword not in known:
+            raise InputError(f"from_compounds has no keyword {keyword!r}. {suggestion(keyword, known)}")
+    keywords: dict[str, Any] = {}
+    for keyword in known:
+        given = own.get(keyword, {})
+        if not isinstance(given, Mapping):
+            keywords[keyword] = given
+            continue
+        for species in given:
+            known_species(species, list(found), f"from_compounds {keyword}")
+        values = {j: c.properties[keyword][0] for j, c in found.items() if keyword in c.properties} | dict(given)
+        if lacking := [species for species in found if species not in values]:
+            names = listed(f"{found[j].name} ({found[j].cas})" for j in lacking)
+            warnings.warn(
+                f"There are no data for the {keyword.replace('_', ' ')} of {names} as a {'gas' if is_gas else 'liquid'}, "
+                f"so {_WITHOUT[keyword]}. To supply it, add {keyword}={{{lacking[0]!r}: ...}} to from_compounds.",
+                TearlessWarning,
+                stacklevel=4,
+            )
+        keywords[keyword] = values if values and (not lacking or keyword in _BY_REACTION) else None
+    return list(found), keywords
+
+
+def _look_up(compounds: Compounds, is_gas: bool) -> dict[str, _Compound]:
+    if isinstance(compounds, str) or not hasattr(compounds, "__iter__") or not (given := list(compounds)):
+        raise InputError(f'compounds = {shown(compounds)} is not a list of names. Write ["hydrogen", "7727-37-9"].')
+    found = {}
+    for species in given:
+        name = compounds[species] if isinstance(compounds, Mapping) else species
+        if not isinstance(name, str) or not 0 < len(name.strip()) < 300:
+            raise InputError(f"The compound {shown(name)} is not a name or a CAS number. Give one as text.")
+        compound = _compound(_identify(name.strip()), is_gas)
+        # An equation cannot tell a CAS number from a coefficient.
+        label = species if isinstance(compounds, Mapping) else compound.name if check_CAS(name) else name.strip()
+        if label in found:
+            raise InputError(f"The compounds list {label!r} twice. Name each once.")
+        found[label] = compound
+    return found
+
+
+def _identify(name: str) -> Any:
+    try:
+        match = search_chemical(name)
+    except (ValueError, LookupError):
+        nearest = suggestion(name, (other.common_name for other in _common()))
+        raise InputError(
+            f"The compound {shown(name)} is not known. {nearest if nearest.startswith('Did') else 'Try its CAS number.'} "
+            "A mixture, such as air, must be given by its components."
+        ) from None
+    if name == match.formula:
+        isomers = [other.common_name for other in _common() if other.formula == name and other.CAS != match.CAS]
+        if isomers and "C" in simple_formula_parser(name):
+            warnings.warn(
+                f"{name} was taken to be {match.common_name}, but is also the formula of {listed(isomers, most=4)}. "
+                f"To be sure, name the compound: {{{name!r}: {match.common_name!r}}}.",
+                TearlessWarning,
+                stacklevel=6,
+            )
+    return match
+
+
+@cache
+def _common() -> list[Any]:
+    """The few hundred compounds of Poling's databank."""
+    matches = (get_pubchem_db().search_CAS(cas, autoload=False) for cas in heat_capacity.Cp_data_Poling.index)
+    return [match for match in matches if match]
+
+
+@cache
+def _compound(match: Any, is_gas: bool) -> _Compound:
+    cas, mass, atoms = match.CASs, match.MW / 1e3, simple_formula_parser(match.formula)
+    properties: dict[str, Any] = {"molar_mass": (f"{match.MW} g/mol", "formula"), "formula": (atoms, "formula")}
+    correlations = sources.gas_heat_capacities(cas, atoms) if is_gas else sources.liquid_heat_capacities(cas, mass)
+    if series := best_series(correlations, is_gas):
+        properties["heat_capacity"] = series
+    for keyword, unit, found in [
+        ("formation_enthalpy", "J/mol", sources.formation_enthalpy(cas, is_gas)),
+        ("entropy", "J/mol/K", sources.entropy(cas, is_gas)),
+        ("molar_volume", "m^3/mol", None if is_gas else sources.liquid_volume(cas, mass)),
+    ]:
+        if found:
+            properties[keyword] = f"{found[0]:.8g} {unit}", found[1]
+    return _Compound(match.common_name, cas, match.formula, properties)
