@@ -26,6 +26,19 @@ from tearless.studies.fit.stack import Block
 from tearless.wording import listed
 
 
+@dataclass
+class _Allowance(Effort):
+    """Stops a solve after so much work, as a time limit would, but at the same place on every machine."""
+
+    left: float = math.inf
+
+    def spend(self, work: str, amount: int = 1) -> None:
+        super().spend(work, amount)
+        self.left -= amount
+        if self.left < 0:
+            raise OutOfTime("The allowance of work is spent.")
+
+
 @dataclass(eq=False)
 class Reading:
     """The measurements ``numbers`` of one path in one run, at ``positions`` from 0 to 1 if it lies on an axis."""
@@ -157,6 +170,7 @@ class Run:
 
     def __init__(self, rig: Rig, sheet: Sheet, rows: list[int], specified: Array) -> None:
         self.rig, self.sheet, self.rows, self._specified = rig, sheet, rows, specified
+        self._first_work = math.inf
         self.readings: dict[str, Reading] = {}
         self.problem = Problem(rig.model, rig.steady.structure.selection)
         labels = [sheet.table.rows[row] for row in rows]
@@ -182,15 +196,36 @@ class Run:
                 steady.respecify()
                 self.problem.pull()
                 self.problem.push(unknowns)
-                is_solved = self.problem.solve(steady.rtol, rounds=8, iterations=15) and not has_negative_flow(model)
+                is_solved = self.problem.solve(
+                    steady.rtol, rounds=8, coarsen=True, iterations=15
+                ) and not has_negative_flow(model)
             if not is_solved:
                 model.restore(earlier)
                 is_solved = steady.solve_warm() and not has_negative_flow(model)
             if not (is_solved or is_patient):
                 raise SolveError(f"{self.name} has no solution near the last one.")
-        if not is_solved:
+        if is_solved:
+            self._coarsen(steady.rtol)
+        else:
             self._solve_cold(steady)
         return model.snapshot(), self._block()
+
+    def _coarsen(self, rtol: float) -> None:
+        """Drop the elements that earlier constants needed, which would slow every later step."""
+        for _ in range(4):
+            meshes = {
+                axis: axis.mesh.adapted(errors / rtol, coarsen=True)
+                for axis, errors in self.problem.mesh_errors().items()
+            }
+            coarser = {axis: mesh for axis, mesh in meshes.items() if mesh.count < 0.7 * axis.mesh.count - 1}
+            if not coarser:
+                return
+            before = self.rig.model.snapshot()
+            for axis, mesh in coarser.items():
+                axis.remesh(mesh)
+            if not self.problem.solve(rtol, rounds=3, iterations=8):
+                self.rig.model.restore(before)
+                return
 
     def _solve_cold(self, steady: Steady) -> None:
         model = steady.model
@@ -199,12 +234,20 @@ class Run:
         for number in np.flatnonzero(model.fixed):
             if model.leaves[number].is_variable_type():
                 model.leaves[number].set_value(float(model.values[number]), skip_validation=True)
+        # Once a run has been solved, constants at which that is far harder are not worth a long struggle.
+        effort, most = model.effort, 5 * self._first_work + 300
+        model.effort = allowance = _Allowance(effort.deadline, effort.verbose, effort.counts, most)
+        before = effort.counts.total()
         try:
             steady.solve_cold()
-        except OutOfTime:
-            raise
         except (SolveError, SpecificationError) as error:
+            if isinstance(error, OutOfTime) and allowance.left >= 0:
+                raise
             raise SolveError(f"{self.name}: {error}") from None
+        finally:
+            model.effort = effort
+        if math.isinf(self._first_work):
+            self._first_work = effort.counts.total() - before
 
     def _block(self) -> Block:
         problem = self.problem

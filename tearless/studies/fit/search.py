@@ -46,10 +46,14 @@ class Search:
     ) -> None:
         self.runs, self.parameters, self.residuals, self.rtol, self.effort = runs, parameters, residuals, rtol, effort
         self.failures: list[SolveError] = []
+        # The runs whose fitted steady state is not the one that starting up reaches.
+        self.off_branch: list[str] = []
 
     def best(self) -> Point:
-        parameters = self.parameters
-        point = self._scan(self._first(), self._scaling(parameters.rate_constants))
+        parameters, point = self.parameters, self._first()
+        rates = parameters.rate_constants
+        for numbers in [rates, *([n] for n in np.flatnonzero(parameters.is_positive).tolist() if n not in rates)]:
+            point = self._scan(point, self._scaling(numbers))
         temperatures = point.stack.joined("temperatures")
         temperatures = temperatures[temperatures > 0]
         parameters.centre(float(1 / np.mean(1 / temperatures)) if len(temperatures) else 400.0)
@@ -57,14 +61,29 @@ class Search:
             point = self._scan(point, self._tilting(energy), farthest=4)
         for _ in range(3):
             point = self._descend(point)
-            # Where a reaction is too slow or too fast to be seen, there is no slope to follow.
-            influence, found = np.linalg.norm(self.slopes(point), axis=0), point
-            for number in np.flatnonzero(parameters.is_positive & (influence < 0.03 * math.sqrt(point.cost))):
-                found = self._scan(found, self._scaling([number]), farthest=16)
-            if found is point:
+            if (found := self._second_look(point)) is point:
                 return point
             point = found
         return self._descend(point)
+
+    def _second_look(self, point: Point) -> Point:
+        """A better point than a local minimum, if one of the two usual traps has caught the search."""
+        # A run may have kept to a steady state that only the guesses led to.
+        afresh = self._solve(point.w) if point.stack.equation_count else None
+        if afresh and afresh.cost < (1 - _LEVEL) * point.cost - self._noise(point):
+            return afresh
+        self.off_branch = [
+            run.name
+            for run, block in zip(self.runs, point.stack.blocks, strict=True)
+            if afresh
+            and np.linalg.norm((afresh.residuals - point.residuals)[block.numbers])
+            > (1e-4 + 30 * self.rtol) * self.residuals.signal
+        ]
+        # Where a reaction is too slow or too fast to be seen, there is no slope to follow.
+        influence = np.linalg.norm(self.slopes(point), axis=0)
+        for number in np.flatnonzero(self.parameters.is_positive & (influence < 0.03 * math.sqrt(point.cost))):
+            point = self._scan(point, self._scaling([number]), farthest=16)
+        return point
 
     def slopes(self, point: Point) -> Array:
         """d residual / dw."""
@@ -129,32 +148,40 @@ class Search:
 
         return move
 
-    def _scan(self, start: Point, move: Callable[[Array, float], Array], farthest: int = 64) -> Point:
+    def _scan(self, start: Point, move: Callable[[Array, float], Array], farthest: int = 128) -> Point:
         """The best of whole steps along a line, crossing in growing strides a level stretch that it starts on."""
+        if np.array_equal(move(start.w, 1), start.w):
+            return start
         known: dict[int, Point | None] = {0: start}
 
         def cost(step: int) -> float:
             if step not in known:
                 nearest = min((other for other in known if known[other]), key=lambda other: abs(other - step))
                 known[step] = self._solve(move(start.w, step), known[nearest])
+                # A reactor that has ignited stays alight as its reaction is slowed, unless it is started again.
+                if step < 0 and is_level(step) and start.stack.equation_count:
+                    known[step] = self._solve(move(start.w, step)) or known[step]
             return point.cost if (point := known[step]) else math.inf
 
         def is_level(step: int) -> bool:
             return abs(cost(step) - start.cost) <= _LEVEL * start.cost + self._noise(start)
 
-        signs, stride = [-1, 1], 1
-        while signs and stride <= farthest:
-            for sign in [sign for sign in signs if not is_level(sign * stride)]:
-                signs.remove(sign)
-                near, far = sign * (stride // 2), sign * stride
-                while abs(far - near) > 1:
-                    middle = (near + far) // 2
-                    near, far = (middle, far) if is_level(middle) else (near, middle)
-                if cost(far) < start.cost:
-                    while abs(far) < farthest and cost(far + sign) < (1 - _LEVEL) * cost(far):
-                        far += sign
-                    return known[far] or start
-            stride *= 2
+        # Fast reactions are costly to solve, so only a stretch that is level all the way down is crossed upwards.
+        is_level_below = True
+        for sign in -1, 1:
+            near, far = 0, sign
+            while is_level(far) and is_level_below and abs(far) < farthest:
+                near, far = far, 2 * far
+            if is_level(far):
+                continue
+            is_level_below = False
+            while abs(far - near) > 1:
+                middle = (near + far) // 2
+                near, far = (middle, far) if is_level(middle) else (near, middle)
+            if cost(far) < start.cost:
+                while abs(far) < farthest and cost(far + sign) < (1 - _LEVEL) * cost(far):
+                    far += sign
+                return known[far] or start
         return start
 
     def _noise(self, point: Point, accuracy: float | None = None) -> float:

@@ -16,9 +16,9 @@ from tearless.studies.fit.residuals import Residuals
 from tearless.studies.fit.stack import Stack
 
 _OPTIONS = {
-    "tol": 1e-10,
+    "tol": 1e-9,
     "constr_viol_tol": 1e-9,
-    "acceptable_tol": 1e-7,
+    "acceptable_tol": 1e-6,
     "acceptable_iter": 3,
     "max_iter": 40,
     "mu_init": 1e-6,
@@ -27,6 +27,8 @@ _OPTIONS = {
     "bound_mult_init_method": "mu-based",
     "bound_relax_factor": 0,
     "nlp_scaling_method": "none",
+    # Approximate minimum fill. The ordering that MUMPS chooses itself is ten times slower on long meshes.
+    "mumps_pivot_order": 2,
 }
 # A faint pull towards the start, which keeps in place whatever the data say nothing about.
 _PULL = 1e-8

@@ -26,6 +26,7 @@ from tearless.studies.fit.runs import Rig, Run
 from tearless.studies.fit.search import Point, Search
 from tearless.studies.fit.sheet import Sheet
 from tearless.studies.fit.uncertainty import Uncertainty
+from tearless.wording import listed
 
 
 def fit(
@@ -150,6 +151,11 @@ def _outcome(name: str, sheets: list[Sheet], search: Search, point: Point, is_ab
         f"{parameters.paths[number]} rests on a bound, so its standard error and interval mean little."
         for number in np.flatnonzero(is_bound)
     ]
+    if search.off_branch:
+        remarks.append(
+            f"The fit has {listed(search.off_branch, most=4)} on another steady state than the one that starting up "
+            "from the feed reaches. See steady_states."
+        )
     return Fit(
         name=name,
         parameters=tuple(
