@@ -50,7 +50,8 @@ class Canvas:
         elif not hasattr(ax, "xaxis"):
             raise InputError(f"ax = {shown(ax)} is not one set of matplotlib axes. Give one from pyplot.subplots().")
         self.ax = ax
-        self._twins: list[Any] = []
+        siblings = ax.get_shared_x_axes().get_siblings(ax)
+        self._twins = [other for other in siblings if other is not ax and other.bbox.bounds == ax.bbox.bounds]
         self._is_in_use = ax.has_data()
         ax.grid(True, color="#dde2e7", linewidth=0.6)
         ax.set_axisbelow(True)
@@ -80,7 +81,7 @@ class Canvas:
         if len(groups) > 2:
             names = listed(group[0].name for group in groups)
             raise InputError(f"{names} have {len(groups)} dimensions, and a plot has two axes. Draw them apart.")
-        colour = len(self.ax.get_lines())
+        colour = sum(len(ax.get_lines()) for ax in [self.ax, *self._twins])
         for number, group in enumerate(groups):
             ax = self._right_axes(group[0].unit) if number else self.ax
             y = self.scale(ax.yaxis, shared_name([c.name for c in group]), group[0].unit, *(c.y for c in group))
@@ -94,15 +95,11 @@ class Canvas:
             _ignore_round_off(ax)
 
     def _right_axes(self, unit: str) -> Any:
-        for other in self.ax.get_shared_x_axes().get_siblings(self.ax):
-            earlier = _SCALES.get(other.yaxis)
-            is_twin = other is not self.ax and other.bbox.bounds == self.ax.bbox.bounds
-            if is_twin and earlier and dimension(earlier.unit) == dimension(unit):
-                break
-        else:
-            other = self.ax.twinx()
-        self._twins.append(other)
-        return other
+        for twin in self._twins:
+            if twin.yaxis in _SCALES and dimension(_SCALES[twin.yaxis].unit) == dimension(unit):
+                return twin
+        self._twins.append(self.ax.twinx())
+        return self._twins[-1]
 
     def finish(self, least: int = 2, is_above: bool = False) -> Any:
         """Add a legend if there are ``least`` things to name, and return the axes."""

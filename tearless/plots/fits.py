@@ -24,7 +24,8 @@ from tearless.plots.canvas import (
 from tearless.plots.sweeps import numeric_columns
 from tearless.quantities import GAS_CONSTANT, dimension
 from tearless.report.display import Scale, Units, brief, typeset
-from tearless.report.selection import number_at
+from tearless.report.selection import number_at, reacting_units
+from tearless.result import Result
 
 if TYPE_CHECKING:
     from tearless.studies.fit.outcome import Fit, Series
@@ -153,12 +154,7 @@ def _fitted_lines(fit: Fit, y: Names, temperatures: Any) -> list[Curve]:
     _series_of(fit, None, "arrhenius")
     if not fit.arrhenius:
         raise InputError("This fit has no activation energy. Vary a constant that was given as Arrhenius(...).")
-    met = [
-        number_at(run, path)
-        for run in fit.results
-        for path in run.values
-        if path.endswith(".temperature") and "jacket" not in path and "wall" not in path and "coolant" not in path
-    ]
+    met = [number_at(run, path) for run in fit.results for path in _reactor_temperatures(run)]
     rated = [
         (s, s.conditions["temperature"][0]) for s in fit.series if s.runs is None and "temperature" in s.conditions
     ]
@@ -179,3 +175,7 @@ def _fitted_lines(fit: Fit, y: Names, temperatures: Any) -> list[Curve]:
                 implied = constant(kelvin) * series.measured / series.predicted
                 curves.append(Curve(path, kelvin, implied, line.unit, series.experiment or "measured", _points(number)))
     return curves
+
+
+def _reactor_temperatures(run: Result) -> list[str]:
+    return [f"{unit}.{end}temperature" for unit in reacting_units(run) for end in ("", "inlet.", "final.")]

@@ -38,16 +38,17 @@ def exchanger(result: Result, unit: str | None = None, *, ax: Any = None, units:
     step = -1 if abs(facing - cold[1]) < abs(facing - cold[0]) else 1
     canvas, duties = Canvas(ax, units), [0.0, abs(number_at(result, f"{unit}.duty"))]
     x, y = canvas.x("duty", "W", duties, words="heat passed")(duties), canvas.y("temperature", "K")
-    for side, ends, places, colour, lift in ("hot", y(hot), x, HOT, 9), ("cold", y(cold), x[::step], COLD, -15):
+    for side, ends, places, colour in ("hot", y(hot), x, HOT), ("cold", y(cold), x[::step], COLD):
         canvas.ax.plot(places, ends, "o-", color=colour, markersize=4, label=f"{side} side")
         middle = [(np.interp(s, [0, 1], places), np.interp(s, [0, 1], ends)) for s in (0.53, 0.47)]
         canvas.ax.annotate("", *middle, arrowprops={"arrowstyle": "-|>", "color": colour, "mutation_scale": 18})
+        # The warmer side is labelled above its ends and the cooler below, so that a pinch stays legible.
+        beside = {"va": "bottom" if (side == "hot") == (hot[0] >= cold[0]) else "top", "textcoords": "offset points"}
         for place, end in zip(places, ends, strict=True):
-            offset = 0, lift if hot[0] >= cold[0] else -6 - lift
-            canvas.ax.annotate(
-                brief(end, y.unit), (place, end), offset, textcoords="offset points", ha="center", color=colour
-            )
-    canvas.ax.margins(0.1, 0.14)
+            shift, align = ((5, 0), "left") if place else ((-5, 0), "right")
+            canvas.ax.annotate(brief(end, y.unit), (place, end), shift, ha=align, color=colour, **beside)
+    canvas.ax.margins(0.22, 0.12)
+    canvas.ax.set_xticks([tick for tick in canvas.ax.get_xticks() if 0 <= tick <= 1.1 * x[1]])
     return canvas.finish()
 
 

@@ -21,7 +21,7 @@ from tearless.plots.canvas import (
     varies,
 )
 from tearless.report.display import Units
-from tearless.report.selection import indices, number_at
+from tearless.report.selection import indices, number_at, reacting_units
 from tearless.result import Result
 from tearless.tables import Table
 
@@ -89,7 +89,7 @@ def _draw(
 
 def _level(result: Result, unit: str | None, column: str) -> tuple[float, str] | None:
     """The one value that a stirred tank has for a column of a profile."""
-    tanks = [unit] if unit else [path.partition(".")[0] for path in result.values if ".extent[" in path]
+    tanks = [unit] if unit else reacting_units(result)
     paths = [f"{tank}.{port}{column}" for tank in tanks for port in ("outlet.", "")]
     return next((result.values[path] for path in paths if not math.isnan(number_at(result, path))), None)
 

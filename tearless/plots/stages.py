@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tearless.errors import InputError
-from tearless.report.selection import indices, number_at
+from tearless.report.selection import indices, number_at, reacting_units
 from tearless.report.topology import streams_in_order
 from tearless.result import Result
 from tearless.wording import known_species, suggestion
@@ -35,7 +35,7 @@ class Stage:
 def reactors_of(result: Result, unit: str | None = None) -> list[Stage]:
     """The flow reactors in the order of flow, or the one that is named."""
     order = {stream["source"]: number for number, stream in enumerate(streams_in_order(result.layout))}
-    reacting = {path.partition(".")[0] for path in result.values if ".extent[" in path}
+    reacting = reacting_units(result)
     found = [
         Stage(name, known["kind"], [f"{name}.{port}" for port in side["inlets"]], f"{name}.{side['outlets'][0]}")
         for known in result.layout["units"]

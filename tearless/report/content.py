@@ -67,10 +67,10 @@ def values_grid(values: Iterable[tuple[str, tuple[float, str]]], display: Displa
 
 
 def side_by_side(header: Sequence[str], rows: Iterable[tuple[str, Sequence[float], str]], display: Display) -> Grid:
-    """One row for each (name, numbers, unit), in one unit across the row."""
-    lines = [("", "", *header)]
+    """One row for each (name, numbers, unit), in a unit that the species of one quantity share."""
+    lines, rows = [("", "", *header)], list(rows)
     for name, numbers, unit in rows:
-        scale = display.scale(name, unit, numbers)
+        scale = display.scale(name, unit, *(row[1] for row in rows if row[0].split("[")[0] == name.split("[")[0]))
         lines.append((name, scale.unit, *map(number_text, scale(numbers))))
     return Grid(lines, range(2, len(header) + 2), unit=1, has_header=True)
 

@@ -19,7 +19,7 @@ from tearless.report.display import Display, brief, number_text
 from tearless.report.selection import notable_results, notable_specifications, number_at
 from tearless.result import Result
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_MESSAGES = 60, 10
 _STABILITY = {True: "stable", False: "unstable", None: "not known"}
 
 
@@ -220,7 +220,8 @@ def _table(table: pd.DataFrame, display: Display) -> Sections:
             scale = display.scale(str(name), table.attrs.get("units", {}).get(name, ""), cells)
             numeric.append(len(columns))
             columns.append([f"{name} ({scale.unit})" if scale.unit else str(name), *map(number_text, scale(cells))])
-        elif any(str(cell) for cell in cells):
+        elif name != "message" and any(cell is not False and str(cell) for cell in cells):
             columns.append([str(name), *map(str, cells)])
     title = "Table" if len(shown) == len(table) else f"Table ({len(shown)} of its {len(table)} rows)"
-    return {title: Grid(list(zip(*columns, strict=True)), numeric, unit=None, has_header=True)}
+    messages = list(dict.fromkeys(filter(None, map(str, table.get("message", ())))))[:_MOST_MESSAGES]
+    return {title: Grid(list(zip(*columns, strict=True)), numeric, unit=None, has_header=True), "Remarks": messages}

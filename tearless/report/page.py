@@ -44,7 +44,7 @@ def page_html(
     answers, exhibits = split(found if isinstance(found, Mapping) else {"": found})
     display, numbers, chapters = Display(units), count(1), chapters_of(exhibits)
     names = (getattr(chapter.exhibit, "name", None) for chapter in chapters)
-    title = title or next((name for name in names if isinstance(name, str)), "Report")
+    title = title or next((name for name in names if isinstance(name, str)), getattr(flowsheet, "local_name", "Report"))
     own = [figure_html(str(caption), draw, next(numbers)) for caption, draw in figures.items()]
     body = [
         tag("header", tag("h1", title), [tag("p", words) for words in description.split("\n\n") if words.strip()]),

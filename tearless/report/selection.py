@@ -24,6 +24,10 @@ def indices(paths: Iterable[str], stem: str) -> list[str]:
     return [path[len(stem) + 1 : -1] for path in paths if path.startswith(f"{stem}[")]
 
 
+def reacting_units(result: Result) -> list[str]:
+    return list(dict.fromkeys(path.partition(".")[0] for path in result.values if ".extent[" in path))
+
+
 def main_results(result: Result) -> list[str]:
     """The units' own results that are defined: not their ports', and each quantity under one path."""
     feeds = {unit["name"] for unit in result.layout["units"] if unit["kind"] == "Feed"}
@@ -55,7 +59,7 @@ def _was_sought(result: Result, feed: str, name: str) -> bool:
 def notable_results(result: Result) -> list[str]:
     """The main results, less those that say nothing here, such as the hot spot of an isothermal tube."""
     main = main_results(result)
-    converting = {path.partition(".")[0] for path in result.values if ".extent[" in path}
+    converting = reacting_units(result)
 
     def is_noise(path: str) -> bool:
         unit, _, name = path.partition(".")
@@ -69,7 +73,7 @@ def notable_results(result: Result) -> list[str]:
         if name in ("temperature_rise", "pressure_drop"):
             return abs(number) < 1e-8
         if unit == "overall" and len(converting) == 1:
-            return math.isclose(number, number_at(result, f"{min(converting)}.{name}"), rel_tol=1e-9)
+            return math.isclose(number, number_at(result, f"{converting[0]}.{name}"), rel_tol=1e-9)
         if "mole_fraction[" in name and not math.isnan(
             number_at(result, path.replace("mole_fraction", "concentration"))
         ):
