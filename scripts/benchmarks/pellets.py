@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import cycle
+from collections.abc import Callable
 
 import numpy as np
 from scipy.integrate import quad, solve_bvp, solve_ivp
@@ -10,14 +10,16 @@ from scipy.optimize import brentq
 
 from benchmarks.harness import ACCURACY, Row, interleaved, relative_error
 from flowsheets.second_order_bed import build
+from tearless import Result, sweep
 
 RADIUS, DENSITY, DIFFUSIVITY = 2.5e-3, 2200.0, 1e-6
 FEED_OF_A, CONVERSION = 4.0, 0.75
 CONCENTRATION = 0.2e5 / (8.31446261815324 * 600)
 FILM = 0.46 / 0.42 * (2 * RADIUS * 10 / 1.5e-5) ** -0.4 * 10 * 0.15 ** (-2 / 3)
 BIOT = FILM * RADIUS / DIFFUSIVITY
-# Each re-solve goes from one of these, in m³/(mol s), to the other.
-RATE_CONSTANTS = 34.6, 1.05 * 34.6
+# In m³/(mol s): the case's own, and then steps of 2 %.
+RATE_CONSTANTS = [34.6 * 1.02**step for step in range(21)]
+PATH, MASS = "reactions.r1.k", "bed.catalyst_mass"
 
 
 def catalyst_per_conversion(gradient: float) -> float:
@@ -86,40 +88,53 @@ class NestedBed:
         return float(mass.y[0, -1])
 
 
-def quickest_bed() -> NestedBed:
+def quickest_bed(is_accurate: Callable[[Callable[[float], float]], bool]) -> NestedBed:
     """Of the settings that are accurate enough, the quickest."""
-    exact = [reference(k) for k in RATE_CONSTANTS]
-    beds = [
-        NestedBed(method, rtol, tolerance)
-        for method in ("RK45", "DOP853")
-        for rtol in (1e-4, 1e-5, 1e-6)
-        for tolerance in (3e-4, 1e-4)
-    ]
-    beds = [bed for bed in beds if relative_error([bed.solve(k) for k in RATE_CONSTANTS], exact) <= ACCURACY]
-    timings = interleaved(*(lambda bed=bed: [bed.solve(k) for k in RATE_CONSTANTS] for bed in beds), repeats=2)
+    settings = [("RK45", 1e-5, 3e-4), ("RK45", 1e-5, 1e-4), ("RK45", 1e-6, 1e-4), ("DOP853", 1e-5, 1e-4)]
+    beds = [bed for bed in (NestedBed(*setting) for setting in settings) if is_accurate(bed.solve)]
+    timings = interleaved(*(lambda bed=bed: bed.solve(RATE_CONSTANTS[0]) for bed in beds), repeats=2)
     return beds[int(np.argmin([timing.seconds for timing in timings]))]
 
 
 def measure() -> list[Row]:
-    fs, bed = build(), quickest_bed()
-    result, our_constants, their_constants = fs.solve(), cycle(RATE_CONSTANTS[::-1]), cycle(RATE_CONSTANTS)
+    exact, fs = [reference(k) for k in RATE_CONSTANTS], build()
 
-    def again() -> tuple[float, float]:
-        nonlocal result
-        fs.fix("reactions.r1.k", f"{(k := next(our_constants))!r} m^3/mol/s")
-        result = fs.solve(start=result)
-        return k, result["bed.catalyst_mass"].magnitude
+    def is_accurate(solve: Callable[[float], float]) -> bool:
+        return relative_error([solve(k) for k in RATE_CONSTANTS[::-10]], exact[::-10]) <= ACCURACY
 
-    ours, theirs = interleaved(again, lambda: (k := next(their_constants), bed.solve(k)), repeats=8)
+    def solve(k: float, **options: object) -> Result:
+        fs.fix(PATH, f"{k!r} m^3/mol/s")
+        return fs.solve(**options)
+
+    # Both sides take the loosest tolerance that gives the catalyst mass accurately enough.
+    bed = quickest_bed(is_accurate)
+    rtol = next(r for r in (1e-3, 1e-4, 1e-5, 1e-6) if is_accurate(lambda k, r=r: solve(k, rtol=r)[MASS].magnitude))
+    first, later = solve(RATE_CONSTANTS[0], rtol=rtol), RATE_CONSTANTS[1:]
+
+    def solve_each() -> list[float]:
+        result = first
+        return [(result := solve(k, rtol=rtol, start=result))[MASS].magnitude for k in later]
+
+    *ours, theirs = interleaved(
+        lambda: sweep(fs, {PATH: (later, "m^3/mol/s")}, MASS, rtol=rtol, start=first, progress=False)[MASS],
+        solve_each,
+        lambda: [bed.solve(k) for k in later],
+        repeats=2,
+    )
+    notes = {
+        "in a `sweep`": f"The mean of {len(later)} steps of 2 % in the rate constant, at `rtol={rtol:g}`.",
+        "by `fs.solve(start=)`": "The same steps. Each makes a whole result: every path, the profiles and the verdicts.",
+    }
     return [
         Row(
-            "`second_order_bed`, re-solved warm",
+            f"`second_order_bed`, re-solved warm {way}",
             f"`solve_ivp` ({bed.method}, rtol {bed.rtol:g}) round `solve_bvp` (tol {bed.pellet_tolerance:g})",
-            ours.seconds,
-            theirs.seconds,
+            timing.seconds / len(later),
+            theirs.seconds / len(later),
             at_least=10,
-            our_error=relative_error(ours.value[1], reference(ours.value[0])),
-            their_error=relative_error(theirs.value[1], reference(theirs.value[0])),
-            note="The rate constant changes by 5 %. We call `fs.solve(start=result)`, audit and profiles included.",
+            our_error=relative_error(timing.value, exact[1:]),
+            their_error=relative_error(theirs.value, exact[1:]),
+            note=note,
         )
+        for (way, note), timing in zip(notes.items(), ours, strict=True)
     ]

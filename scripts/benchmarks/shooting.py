@@ -60,9 +60,13 @@ def shoot_along(uas: np.ndarray, method: str, rtol: float) -> np.ndarray:
 def quickest_integrator(uas: np.ndarray) -> tuple[str, float]:
     """Of SciPy's likely methods, each at the loosest tolerance that is accurate enough, the quickest."""
     exact = [reference(ua) for ua in uas]
+
+    def is_accurate(method: str, rtol: float) -> bool:
+        # These points are a sample, so they must leave room for the worst of the others.
+        return relative_error(shoot_along(uas, method, rtol), exact) <= ACCURACY / 2
+
     settings = [
-        (method, next(r for r in (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9) if is_accurate(method, r)))
-        for is_accurate in [lambda method, rtol: relative_error(shoot_along(uas, method, rtol), exact) <= ACCURACY]
+        (method, next(r for r in (1e-6, 3e-7, 2e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9) if is_accurate(method, r)))
         for method in ("RK45", "DOP853", "LSODA")
     ]
     timings = interleaved(*(lambda setting=setting: shoot_along(uas, *setting) for setting in settings), repeats=2)

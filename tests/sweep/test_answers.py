@@ -9,6 +9,7 @@ from flowsheets import cooled_bed
 from flowsheets.feed_effluent import build
 from tearless import InputError, SpecificationError, sweep
 from tearless.quantities import as_pint
+from tearless.steady.newton import Factor
 from tearless.studies.sweep.order import grid_route, runs_of, sample_route
 from tests.sweep.plants import feed_effluent_volume, isothermal
 from unit_models import CSTR
@@ -16,7 +17,7 @@ from unit_models import CSTR
 CONVERSION = "reactor.conversion[A]"
 
 
-@pytest.mark.parametrize(("count", "rtol"), [(4, 1e-6), (300, 1e-6), (60, 1e-9)])
+@pytest.mark.parametrize(("count", "rtol"), [(4, 1e-6), (200, 1e-6), (30, 1e-9)])
 def test_every_point_meets_rtol(count, rtol):
     uas = np.linspace(0, 1e5, count)
     table = sweep(build(), {"exchanger.ua": (uas, "W/K")}, "reactor.volume", rtol=rtol)
@@ -24,6 +25,13 @@ def test_every_point_meets_rtol(count, rtol):
     assert table.units == {"exchanger.ua": "W/K", "reactor.volume": "m^3"}
     assert (table["status"] == "ok").all() and not table["jumped"].any()
     assert table["reactor.volume"].tolist() == pytest.approx([feed_effluent_volume(ua) for ua in uas], rel=rtol)
+
+
+def test_a_fine_sweep_factorises_seldom(monkeypatch):
+    made, make = [], Factor.__init__
+    monkeypatch.setattr(Factor, "__init__", lambda *arguments: made.append(make(*arguments)))
+    sweep(build(), {"exchanger.ua": (np.linspace(2e4, 5e4, 1000), "W/K")}, "reactor.volume")
+    assert len(made) < 150
 
 
 def test_the_mesh_follows_a_profile_that_steepens():

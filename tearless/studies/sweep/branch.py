@@ -52,7 +52,7 @@ class Branch:
             except Singular:
                 break
             if has_moved:
-                self.chord.forget()
+                self.chord.catch_up()
                 if aim == 1:
                     return True
                 done, step = aim, 2 * step

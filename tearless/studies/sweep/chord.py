@@ -16,7 +16,7 @@ _MOST_POINTS, _MOST_NUMBERS = 16, 200_000
 # In units of one iteration at one point: the fixed cost of an iteration, of a batch and of a factorisation.
 _CALL_COST, _BATCH_COST, _FACTOR_COST = 3, 20, 30
 # Corrections that start this small, and shrink this fast until harmless, cannot have crossed to another branch.
-_REACH, _CONTRACTION, _HARMLESS = 0.25, 0.4, 1e-3
+_REACH, _CONTRACTION, _HARMLESS = 0.5, 0.4, 1e-3
 
 
 class Chord:
@@ -28,7 +28,7 @@ class Chord:
 
     def __init__(self, problem: Problem, leaves: Array, rtol: float) -> None:
         self.problem, self.leaves, self.rtol = problem, leaves, rtol
-        self.tolerance = min(max(1e-2 * rtol, 1e-12), 1e-8)
+        self.tolerance = min(max(1e-2 * rtol, 1e-12), 1e-6)
         self.forget()
 
     def forget(self) -> None:
@@ -47,7 +47,7 @@ class Chord:
             noise = abs(factor.solve(1e-14 * factor.row_scale * np.sin(np.arange(1.0, len(x) + 1) ** 2)))
             self.floor = np.maximum(1e-2 * magnitudes, 1e4 * noise)
             self._fine_floor = np.maximum(TRACE_SHARE * magnitudes, noise / self.tolerance)
-            self._places = problem.system.place_of(self.leaves)
+            self._system, self._places = problem.system, problem.system.place_of(self.leaves)
             self._is_stale, self._waste = False, 0
             self._history = self._history or [problem.z.copy()]
         return self._factor
@@ -77,24 +77,40 @@ class Chord:
         self.problem.system.push(z)
         self._history, self._is_stale = [*self._history[1 - _REMEMBERED :], z], True
 
+    def catch_up(self) -> None:
+        """Learn that the model has moved on along the branch by other means."""
+        self.problem.pull()
+        if self.problem.system is self._system:
+            self.advance(self.problem.z.copy())
+            self._factor = None
+        else:
+            self.forget()
+
     def _correct(self, stack: Array) -> tuple[Array, Array, int]:
         """The solutions before the first that fails, their kernels' outputs, and the number of iterations."""
         problem = self.problem
         x, allowed = stack[:, problem.columns], np.full(len(stack), _REACH)
+        weight = 1 / (abs(x) + self.floor)
+        earlier: tuple[Array, Array] | None = None
         assert self._factor
         for iteration in range(1, _MOST_ITERATIONS + 1):
             problem.model.effort.spend("chord iterations")
             self._waste += (iteration > 2) * (len(stack) + _CALL_COST)
             residuals, outputs = problem.system.residual.for_each(stack)
             step = self._factor.solve(residuals[:, problem.rows].T).T
-            stack[:, problem.columns] = x = x - step
-            change, size = abs(step), abs(x)
-            has_converged = (change <= self.tolerance * (size + self._fine_floor)).all(axis=1)
-            length = (change / (size + self.floor)).max(axis=1, initial=0)
+            x = x - step
+            has_converged = (abs(step) <= self.tolerance * (abs(x) + self._fine_floor)).all(axis=1)
+            step *= weight
+            length = abs(step).max(axis=1, initial=0)
             count = _leading(has_converged | ((length <= allowed) & (iteration < _MOST_ITERATIONS)))
-            stack, x, allowed = stack[:count], x[:count], np.maximum(_CONTRACTION * length[:count], _HARMLESS)
+            # The second correction may be as large as the first: it is the rates' answer to a new temperature.
+            allowed = np.maximum((_CONTRACTION if earlier else 1) * length[:count], _HARMLESS)
+            stack, x, step, weight = stack[:count], x[:count], step[:count], weight[:count]
             if has_converged[:count].all():
+                stack[:, problem.columns] = x
                 break
+            x, earlier = _by_secant(x, step, *earlier) if earlier else x, (x, step)
+            stack[:, problem.columns] = x
         count = _leading(((problem.lower <= x) & (x <= problem.upper)).all(axis=1))
         return stack[:count], outputs[:count], iteration
 
@@ -122,6 +138,14 @@ class Chord:
                     stack[:, self._places] = targets
                     return stack, True
         return stack, False
+
+
+def _by_secant(x: Array, step: Array, earlier_x: Array, earlier_step: Array) -> Array:
+    """Anderson's mixing of two iterates, kept too mild to make a root attract that the plain iteration shuns."""
+    difference = step - earlier_step[: len(x)]
+    share = (step * difference).sum(axis=1) / ((difference**2).sum(axis=1) + 1e-300)
+    mixed: Array = x - np.clip(share, -0.5, 0.3)[:, None] * (x - earlier_x[: len(x)])
+    return mixed
 
 
 def _leading(mask: Array) -> int:
