@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from benchmarks.harness import ACCURACY, Row, interleaved, relative_error
 from flowsheets import jacketed_cstr
-from scripts.benchmarks.harness import ACCURACY, Row, interleaved, relative_error
 from tearless import simulate
 from tearless.quantities import as_pint
 

@@ -95,10 +95,14 @@ class Trajectory:
         raise unknown_path(path, self.values)
 
     def _seconds(self, time: Any) -> Any:
-        is_one = isinstance(time, str) or np.ndim(getattr(time, "magnitude", time)) == 0
-        seconds = np.array(to_si(time, TIME, "time") if is_one else [to_si(t, TIME, "time") for t in time])
-        if (seconds > (end := self.panels.times[-1]) * (1 + 1e-12)).any():
-            raise InputError(f"time = {shown(time)} is after the run's end at {end:.6g} s. Ask for an earlier time.")
+        if hasattr(time, "magnitude"):
+            seconds = np.asarray(time.magnitude, dtype=float) * to_si(f"1 {time.units:D}", TIME, "The unit of time")
+        elif isinstance(time, str) or not isinstance(time, Iterable):
+            seconds = np.array(to_si(time, TIME, "time"))
+        else:
+            seconds = np.array([to_si(each, TIME, "time") for each in time])
+        if not ((seconds >= 0) & (seconds <= (end := self.panels.times[-1]) * (1 + 1e-12))).all():
+            raise InputError(f"time = {shown(time)} is outside the run. Ask for a time from 0 to {end:.6g} s.")
         return seconds
 
     def __repr__(self) -> str:
