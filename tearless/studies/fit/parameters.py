@@ -86,6 +86,11 @@ class Parameters:
         """The change of each coordinate that changes its constant by about its own size."""
         return np.where(self.is_positive, 1.0, np.maximum(abs(w), 1.0))
 
+    def strides(self, w: Array) -> Array:
+        """For each centred coordinate, a change that alters the predictions about as much as an e-fold rate does."""
+        is_paired = np.isin(np.arange(len(w)), list(self.factor_of))
+        return np.where(self.is_positive | (self.is_energy & ~is_paired), 1.0, 0.3 * self.sizes(w) + is_paired)
+
     def centre(self, temperature: float) -> None:
         self.temperature = temperature
         for energy, factor in self.factor_of.items():

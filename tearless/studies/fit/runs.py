@@ -275,7 +275,8 @@ class Run:
             self.rig.constants,
             np.array([temperatures.mean() if len(temperatures) else math.nan]),
             problem.columns,
-            problem.lower.copy(),
+            # Bounds on temperatures and pressures never bind, and a barrier on each would only damp the steps.
+            np.where((problem.lower > 0) & (problem.lower <= 1e-3), -np.inf, problem.lower),
             problem.upper.copy(),
             *scales(problem, x),
         )

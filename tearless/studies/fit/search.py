@@ -17,6 +17,7 @@ from tearless.equations.kernel import Array
 from tearless.equations.model import Effort, OutOfTime
 from tearless.errors import SolveError
 from tearless.steady.newton import Singular
+from tearless.studies.fit.condensed import condensed_step
 from tearless.studies.fit.parameters import Parameters
 from tearless.studies.fit.residuals import Residuals
 from tearless.studies.fit.simultaneous import Simultaneous
@@ -24,7 +25,9 @@ from tearless.studies.fit.stack import Stack
 from tearless.studies.fit.uncertainty import UNSEEN
 from tearless.wording import listed
 
-_ROUNDS = 60
+_ROUNDS = 100
+# Above this many unknowns, eliminating the states by sparse LU is several times quicker than an iteration of IPOPT.
+_LARGE = 2000
 # A sum of squares that changes by less than this share over a decade is level.
 _LEVEL = 1e-3
 
@@ -40,6 +43,16 @@ class Point:
     cost: float
 
 
+@dataclass
+class _Move:
+    """A step and where it led. One that ``is_minimum`` of its own model may look a hair worse on new meshes."""
+
+    step: Array
+    trial: Point | None
+    is_minimum: bool
+    went_well: bool
+
+
 class Search:
     def __init__(
         self, runs: list[Any], parameters: Parameters, residuals: Residuals, rtol: float, effort: Effort
@@ -48,6 +61,8 @@ class Search:
         self.failures: list[SolveError] = []
         # The runs whose fitted steady state is not the one that starting up reaches.
         self.off_branch: list[str] = []
+        self.progress = "no step yet"
+        self._is_exact = False
 
     def best(self) -> Point:
         parameters, point = self.parameters, self._first()
@@ -159,7 +174,7 @@ class Search:
                 nearest = min((other for other in known if known[other]), key=lambda other: abs(other - step))
                 known[step] = self._solve(move(start.w, step), known[nearest])
                 # A reactor that has ignited stays alight as its reaction is slowed, unless it is started again.
-                if step < 0 and is_level(step) and start.stack.equation_count:
+                if -2 <= step < 0 and is_level(step) and start.stack.equation_count:
                     known[step] = self._solve(move(start.w, step)) or known[step]
             return point.cost if (point := known[step]) else math.inf
 
@@ -184,50 +199,61 @@ class Search:
                 return known[far] or start
         return start
 
-    def _noise(self, point: Point, accuracy: float | None = None) -> float:
-        """How much errors of the relative size ``accuracy`` in the predictions can change the sum of squares."""
-        error = (self.rtol if accuracy is None else accuracy) * self.residuals.signal
+    def _noise(self, point: Point) -> float:
+        """How much the mesh error can change the sum of squares."""
+        error = self.rtol * self.residuals.signal
         return error * (2 * math.sqrt(point.cost) + error)
 
-    def _gain(self, point: Point) -> float:
+    def _gain(self, point: Point, slopes: Array) -> float:
         """How far a Gauss-Newton step would lower the sum of squares."""
-        slopes, parameters = self.slopes(point) * self.parameters.sizes(point.w), self.parameters
-        downhill = -point.residuals @ slopes
+        parameters, downhill = self.parameters, -point.residuals @ slopes
         is_held = np.where(downhill > 0, parameters.upper - point.w, point.w - parameters.lower) < 1e-6
-        directions, strengths, _ = np.linalg.svd(slopes[:, ~is_held], full_matrices=False)
-        seen = directions[:, strengths > UNSEEN * self.residuals.signal]
-        return float(np.sum((point.residuals @ seen) ** 2))
+        scaled = (slopes * parameters.sizes(point.w))[:, ~is_held]
+        directions, strengths, _ = np.linalg.svd(scaled, full_matrices=False)
+        return float(np.sum((point.residuals @ directions[:, strengths > UNSEEN * self.residuals.signal]) ** 2))
 
     def _descend(self, point: Point) -> Point:
-        parameters, radius, is_exact, stalls = self.parameters, 2.5, False, 0
-        is_paired = np.isin(np.arange(len(parameters)), list(parameters.factor_of))
-        for _ in range(_ROUNDS):
-            gain = self._gain(point)
-            self.effort.say(f"Sum of squares {point.cost:.10g} at {self.described(point)}")
+        parameters, radius, stalls, slopes = self.parameters, 2.5, 0, self.slopes(point)
+        for done in range(_ROUNDS):
+            gain = self._gain(point, slopes)
+            self.progress = f"a sum of squares of {point.cost:.8g}, at {self.described(point)}"
+            self.effort.say(f"The fit has {self.progress}.")
             if gain <= 1e-12 * point.cost + (1e-10 * self.residuals.signal) ** 2 or stalls > 1:
                 return point
             if radius < 1e-4:
                 if gain <= 1e-6 * point.cost + self._noise(point):
                     return point
                 break
-            is_steep = parameters.is_positive | (parameters.is_energy & ~is_paired)
-            reach = radius * np.where(is_steep, 1.0, 0.3 * parameters.sizes(point.w) + is_paired)
-            problem = Simultaneous(point.stack, parameters, self.residuals, point.w, is_exact)
-            w, unknowns, has_converged = problem.solve(reach, self.effort)
-            trial = self._solve(w, point, unknowns if has_converged else None, is_patient=has_converged)
-            if trial is None or trial.cost > point.cost + has_converged * self._noise(point):
-                used = float(np.max(abs(parameters.centring @ (w - point.w)) / reach))
-                radius *= max(min(used, 1.0), 0.1) / 3 if math.isfinite(used) else 0.1
-                is_exact = not is_exact and not has_converged
+            reach = radius * parameters.strides(point.w)
+            is_large = point.stack.equation_count > _LARGE and done < _ROUNDS / 2
+            move = self._by_elimination(point, slopes, reach) if is_large else self._by_ipopt(point, reach)
+            trial, used = move.trial, np.nan_to_num(np.max(abs(parameters.centring @ move.step) / reach))
+            if trial is None or trial.cost > point.cost + move.is_minimum * self._noise(point):
+                radius *= float(np.clip(used, 0.1, 1)) / 3
                 continue
             is_stalled = trial.cost >= (1 - 1e-9) * point.cost
-            stalls = stalls + 1 if is_stalled and has_converged else 0
-            radius = min(1.5 * radius, 10.0) if has_converged else radius / (3 if is_stalled else 1)
-            point, is_exact = trial, is_exact if has_converged else not is_exact
+            stalls = stalls + 1 if is_stalled and move.is_minimum else 0
+            radius = min(1.5 * radius, 10.0) if move.went_well else radius / (3 if is_stalled else 1.5)
+            point, slopes = trial, self.slopes(trial)
         raise SolveError(
-            f"The fit did not converge. Its best sum of squares was {point.cost:.6g}, at {self.described(point)}. "
+            f"The fit did not converge. It reached {self.progress}. "
             "Start from other guesses, bound the constants, or fit fewer of them."
         )
+
+    def _by_ipopt(self, point: Point, reach: Array) -> _Move:
+        problem = Simultaneous(point.stack, self.parameters, self.residuals, point.w, self._is_exact)
+        w, unknowns, has_converged = problem.solve(reach, self.effort)
+        self._is_exact ^= not has_converged
+        trial = self._solve(w, point, unknowns if has_converged else None, is_patient=has_converged)
+        return _Move(w - point.w, trial, has_converged, has_converged)
+
+    def _by_elimination(self, point: Point, slopes: Array, reach: Array) -> _Move:
+        step = condensed_step(slopes, point.residuals, point.w, self.parameters, reach)
+        promised = point.cost - float(np.sum((point.residuals + slopes @ step) ** 2))
+        self.effort.spend("condensed steps")
+        trial = self._solve(point.w + step, point)
+        is_minimum = promised <= 1e-8 * point.cost + 1e-2 * self._noise(point)
+        return _Move(step, trial, is_minimum, bool(trial and point.cost - trial.cost > 0.3 * promised))
 
     def described(self, point: Point) -> str:
         values = zip(self.parameters.items, self.parameters.values(point.w), strict=True)

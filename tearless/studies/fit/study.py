@@ -69,7 +69,9 @@ def fit(
         try:
             point = search.best()
         except OutOfTime:
-            raise OutOfTime("The fit passed its time limit. Allow a longer time_limit, or a larger rtol.") from None
+            raise OutOfTime(
+                f"The fit passed its time limit with {search.progress}. Allow a longer time_limit, or a larger rtol."
+            ) from None
         outcome = _outcome(flowsheet.local_name, sheets, search, point, absolute_sigma, effort)
     for remark in outcome.remarks:
         warnings.warn(remark, TearlessWarning, stacklevel=2)
