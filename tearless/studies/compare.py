@@ -163,12 +163,13 @@ def _scales(result: Result) -> Callable[[str, str], float]:
     least = {"K": 1e-2 * largest.get(("K", "any"), 0.0), "W": _HEAT_OF_A_KELVIN * largest.get(("mol/s", "any"), 0.0)}
 
     def scale(path: str, unit: str) -> float:
-        if path.rpartition(".")[2].startswith(("conversion[", "yield[", "selectivity[")) or "_share" in path:
-            return 1e-2
         # The state just inside an inlet is extrapolated from values further in, so it has their error.
         share = 0.1 if ".entrance." in path or ".inlet_pellet." in path else _SMALL
+        is_progress = path.rpartition(".")[2].startswith(("conversion[", "yield[", "selectivity[")) or "_share" in path
         return max(
-            least.get(unit, 0.0), share * largest.get(kind(path, unit), 0.0), 1e-9 * largest.get((unit, "any"), 0.0)
+            1e-2 if is_progress else least.get(unit, 0.0),
+            share * largest.get(kind(path, unit), 0.0),
+            1e-9 * largest.get((unit, "any"), 0.0),
         )
 
     return scale

@@ -6,6 +6,8 @@ import numpy as np
 
 from tearless.equations.kernel import Array
 
+_LEAST_WAIT = 3
+
 
 class Direct:
     """Use what came back. ``patience`` is how many passes may go by without progress."""
@@ -23,26 +25,36 @@ class Direct:
 
 
 class Wegstein(Direct):
-    """Every third pass, extrapolate each value along its own secant, within a bound that grows while that pays."""
+    """After a few plain passes, extrapolate each value along its own secant.
+
+    While that pays, the bound on it grows. Once it has not, the values are too strongly coupled: more plain passes
+    then let the slowest mode stand out, and all values share its secant.
+    """
 
     words = "Wegstein's method"
 
     def __init__(self) -> None:
         self._passes: list[tuple[Array, Array]] = []
-        self._bound, self._left = 5.0, np.inf
+        self._bound, self._left, self._wait = 5.0, np.inf, _LEAST_WAIT
 
     def retreat(self) -> None:
         self._passes, self._bound = [], max(self._bound / 8, 1.0)
 
     def step(self, used: Array, gap: Array, sizes: Array) -> Array:
         self._passes.append((used, gap))
-        if len(self._passes) < 3:
+        if len(self._passes) < self._wait:
             return gap
-        (before, gap_before), self._passes = self._passes[1], []
+        (before, gap_before), self._passes = self._passes[-2], []
         with np.errstate(all="ignore"):
             reach = np.nan_to_num((used - before) / (gap_before - gap), nan=1.0, posinf=1.0, neginf=1.0)
         left = float(np.linalg.norm(gap / sizes))
-        self._bound, self._left = min(4 * self._bound, 1e6) if left < self._left else max(self._bound / 4, 2.0), left
+        if left < self._left:
+            self._bound = min(4 * self._bound, 1e6)
+        else:
+            self._bound, self._wait = max(self._bound / 4, 1.0), min(self._wait + 2, 25)
+        self._left, shrinkage = min(left, self._left), (gap_before - gap) / sizes
+        if self._wait > _LEAST_WAIT and (along := (used - before) / sizes @ shrinkage) > shrinkage @ shrinkage > 0:
+            reach[:] = along / (shrinkage @ shrinkage)
         # A value that is running away, as in an ignition, is left to do so.
         return gap * np.where(reach > 0, np.clip(reach, 0.1, self._bound), 1.0)
 

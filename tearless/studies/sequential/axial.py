@@ -56,7 +56,8 @@ class AxialModule(Module):
             return partition.lacking + partition.surplus
 
         ends = [model.index[id(x)] for axis in self.part.children for _, end in axis.block.exits for x in end.members]
-        changes = [(set(), {model.index[id(x)]} & set(self._free)) for x in outline.sizes + outline.settings]
+        changes: list[tuple[set[int], set[int]]] = []
+        changes += [(set(), {model.index[id(x)]} & set(self._free)) for x in outline.sizes + outline.settings]
         changes += [({row}, set()) for row in reversed(self._rows) if model.rows[row].is_specification]
         changes += [(set(), {leaf}) for leaf in ends if model.fixed[leaf] and leaf not in self._free]
         left = faults(self._rows, self._free)

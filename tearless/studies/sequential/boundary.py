@@ -156,11 +156,9 @@ class BoundaryProblem:
     def _conditions(self, first: Array, last: Array, unknowns: Array, *, slopes: bool = False) -> Array:
         """The end conditions; or their derivatives by the first state, the last, and the unknowns, side by side."""
         point, count, size = self.point, self.point.count, self.point.size
-        ends, is_start = (
-            (np.array([point.start, 1.0]), np.column_stack([first, last]), unknowns),
-            point.kinds == "start",
-        )
-        readings = np.where(is_start, *self._evaluate(*ends)[point.inner].T)
+        ends = np.array([point.start, 1.0]), np.column_stack([first, last]), unknowns
+        at_start, at_end = self._evaluate(*ends)[point.inner].T
+        readings = np.where(point.kinds == "start", at_start, at_end)
         readings[point.integrals] = last[count:]
         self.space.values[self._readings] = readings
         outside, by_inputs = self._outside()
@@ -169,7 +167,8 @@ class BoundaryProblem:
             return np.concatenate([outside[:count] - given, outside[count:], first[count:]])
         inner = self._evaluate(*ends, slopes=True)[point.inner]
         inputs = np.zeros((len(readings) + len(unknowns), 2 * size + len(unknowns)))
-        for end, rows in enumerate([np.flatnonzero(is_start), np.flatnonzero(point.kinds == "end")]):
+        for end, kind in enumerate(["start", "end"]):
+            rows = np.flatnonzero(point.kinds == kind)
             inputs[rows, end * size : end * size + count] = inner[rows, :count, end]
             inputs[rows, 2 * size :] = inner[rows, count:, end]
         inputs[point.integrals, size + count + np.arange(size - count)] = 1
@@ -187,7 +186,9 @@ class BoundaryProblem:
             self.space.measure()
             own = self.space.sizes[self.slots]
             column, both = scales[:, None], np.concatenate([scales, scales, own])
-            rows = abs(self._conditions(*profile.states[:, [0, -1]].T, profile.unknowns, slopes=True)) @ both
+            rows = (
+                abs(self._conditions(profile.states[:, 0], profile.states[:, -1], profile.unknowns, slopes=True)) @ both
+            )
 
             def slopes(x: Array, y: Array, p: Array = own) -> Array:
                 return self._slopes(x, y * column, p * own) / column

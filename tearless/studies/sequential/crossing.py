@@ -176,7 +176,8 @@ class Crossing:
         even = np.linspace(0, 1, 21 if self.axis.children else _PROFILE_ROWS + 1)
         chosen = self.track.positions[1:-1]
         positions = np.unique(np.concatenate([even, chosen[:: 1 + len(chosen) // (2 * len(even))]]))
-        rows, found = [], {}
+        rows = []
+        found: dict[Level, list[Array]] = {}
         for _ in self._walk(positions):
             rows.append(self.space.values[self.space.variables[self.axis]])
             for step in self.point.steps if len(rows) == 1 else ():

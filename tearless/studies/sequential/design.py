@@ -61,8 +61,10 @@ class Design:
 
         def residual(x: Array) -> Array:
             model.values[:], model.values[leaves] = base, x
-            gaps = order.once() - model.values[torn] if with_tears else order.converge(method)
-            misfit = np.concatenate([self._misfit(), *([] if gaps is None else [gaps])]) / scales
+            if not with_tears:
+                order.converge(method)
+            back = order.once() if with_tears else np.zeros(0)
+            misfit = np.concatenate([self._misfit(), back - model.values[torn]]) / scales
             if not nearest or np.linalg.norm(misfit) < nearest[0][0]:
                 nearest[:] = [(float(np.linalg.norm(misfit)), model.values.copy())]
             return misfit
@@ -143,7 +145,7 @@ class Design:
         named = [
             (paths.get(id(model.leaves[leaf]), (model.names[leaf], "")), model.values[leaf]) for leaf in self.adjusted
         ]
-        settings = listed((f"{path} = {with_unit(number, unit)}" for (path, unit), number in named), most=4)
+        settings = listed((f"{path} = {with_unit(float(number), unit)}" for (path, unit), number in named), most=4)
         asked = listed((text for text, _ in missed), most=4) or listed(
             (f"The constraint {x.name}" for x in own), most=4
         )

@@ -114,7 +114,8 @@ class _Run:
             atol=self.atol,
             jac=None if point.axis.children else self.jacobian,
         )
-        positions, pieces = [point.start], []
+        positions = [point.start]
+        pieces: list[Any] = []
 
         def distance(position: float, state: Array) -> float:
             return goal(position, state) if goal else 0.0

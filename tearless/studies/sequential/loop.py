@@ -17,6 +17,7 @@ from tearless.studies.sequential.roots import Stuck
 _TRACE_SHARE = 1e-7
 # A loop that multiplies an upset, or its own flow, by more than this has no steady state to speak of.
 _RUNAWAY = 1e7
+_MOST_PASSES = 100_000
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Loop:
         back = self._go_round()
         used = self.model.values[self.leaves]
         ceiling = np.where(self.is_temperature, 1e5, _RUNAWAY * self._largest(used, back))
-        has_moved, earlier = np.zeros(len(used), dtype=bool), (used, back - used)
+        has_moved, earlier = np.zeros(len(used), dtype=bool), back - used
         least, least_at, measured_at = np.inf, 0, 0
         if self.gain:
             method.inform(self.gain.slopes)
@@ -86,22 +87,21 @@ class Loop:
             if (excess := abs(used) / np.where(ceiling > 0, ceiling, np.inf)).max() > 1:
                 raise self._runaway(excess)
             if passes % method.patience == 0:
-                self._check_progress(method, passes, earlier, (used, gap), sizes)
-                earlier = used, gap
+                if np.linalg.norm(gap / sizes) > 0.99 * np.linalg.norm(earlier / sizes) or passes > _MOST_PASSES:
+                    raise self._stalled(method, passes, gap / sizes, tolerance)
+                earlier = gap
             used, back = self._advance(method, used, back, sizes)
 
-    def _check_progress(
-        self, method: Direct, passes: int, earlier: tuple[Array, Array], now: tuple[Array, Array], sizes: Array
-    ) -> None:
-        """``earlier`` and ``now`` are each the values used and their gap."""
-        gaps, gaps_before = now[1] / sizes, earlier[1] / sizes
-        if np.linalg.norm(gaps) < 0.99 * np.linalg.norm(gaps_before) and passes < 500 * method.patience:
-            return
-        worst = int(np.argmax(abs(gaps)))
-        if abs(gaps[worst] - gaps_before[worst]) < 0.2 * gaps[worst] and now[0][worst] > 1.05 * earlier[0][worst]:
-            raise self._runaway(gaps)
-        remedy = "The loop may have no stable steady state" if isinstance(method, Broyden) else 'Try method="broyden"'
-        raise Stuck(
+    def _stalled(self, method: Direct, passes: int, gaps: Array, tolerance: float) -> Stuck:
+        worst, remedy = int(np.argmax(abs(gaps))), "The loop may have no stable steady state"
+        if not isinstance(method, Broyden):
+            # Whether the method is at fault, or the loop.
+            try:
+                self.converge(Broyden(False), tolerance)
+            except Stuck as failure:
+                return failure
+            remedy = 'It converges with method="broyden"'
+        return Stuck(
             f"The {self.words} did not converge by {method.words}: after {passes} passes {self._names[worst]} still "
             f"changes by {100 * abs(gaps[worst]):.2g} % a pass. {remedy}; fs.solve() needs no tears."
         )
