@@ -16,17 +16,17 @@ from tearless.quantities import GAS_CONSTANT
 from unit_models import PFR, Feed, Heater, Mixer, Splitter
 
 # A <-> B in an inert gas. The feed is cold, so some of the hot product returns to light the first bed. All in SI.
-FLOW, FRACTION, FEED_TEMPERATURE, PRESSURE, HEAT_CAPACITY = 1000.0, 0.4, 380.0, 1e6, 42.0
+FLOW, FRACTION, FEED_TEMPERATURE, PRESSURE, HEAT_CAPACITY = 1000.0, 0.4, 410.0, 1e6, 42.0
 FACTOR, REVERSE_FACTOR, ENERGY, HEAT = 10.0, 1e4, 41570.0, -41570.0
 CONVERSION = 0.85
 
 # The unit, first value and range of each decision.
 DECISIONS = {
-    "bed1.volume": ("m^3", 1.0, 0.01, 50.0),
+    "bed1.volume": ("m^3", 2.5, 0.01, 50.0),
     "bed2.volume": ("m^3", 1.0, 0.01, 50.0),
     "bed3.volume": ("m^3", 1.0, 0.01, 50.0),
-    "cooler1.temperature_rise": ("K", -50.0, -150.0, 0.0),
-    "cooler2.temperature_rise": ("K", -50.0, -150.0, 0.0),
+    "cooler1.temperature_rise": ("K", -40.0, -150.0, 0.0),
+    "cooler2.temperature_rise": ("K", -40.0, -150.0, 0.0),
     "splitter.recycle_ratio": ("", 0.5, 0.0, 10.0),
 }
 

@@ -36,8 +36,6 @@ def reading_of(flowsheet: Any, given: Any, words: str) -> Reading:
     """A path, or a Pyomo variable or expression, which is called ``words`` unless it has a name."""
     if isinstance(given, str):
         return Reading(given.strip(), flowsheet.entry(given))
-    if isinstance(given, Output):
-        return reading_of(flowsheet, given.name, words)
     if not getattr(given, "is_numeric_type", bool)() or given.is_indexed():
         raise InputError(
             f'{words} is {shown(given)}. Give a path such as "reactor.volume", or one Pyomo variable or expression.'
@@ -47,6 +45,9 @@ def reading_of(flowsheet: Any, given: Any, words: str) -> Reading:
             raise InputError(
                 f"{words} uses {variable.name}, which is not in this flowsheet. Set it first: fs.name = ..."
             )
+    if isinstance(given, Output):
+        # Pyomo puts quotes round a name with brackets.
+        return reading_of(flowsheet, given.name.strip("'"), words)
     if given.is_variable_type():
         for path, entry in flowsheet.entries().items():
             if entry.is_variable and entry.numerator is given:

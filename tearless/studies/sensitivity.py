@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tearless.dynamics.startup import solve_from_feed
 from tearless.equations.assembly import Assembly, Jacobian
 from tearless.equations.kernel import Array
 from tearless.equations.model import Model, compiled
@@ -115,7 +116,10 @@ def sensitivity(
     steady = Steady(
         flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose, wanted=peaks_among(model, kernel.leaves)
     )
-    steady.solve(start)
+    if start is None:
+        solve_from_feed(steady)
+    else:
+        steady.solve(start)
     result = steady.result(seconds=time.monotonic() - began)
 
     problem, count = steady.problem, len(effects)

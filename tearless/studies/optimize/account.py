@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
+from tearless.dynamics.stability import stability_of
+from tearless.dynamics.startup import QUICK_LIMIT
+from tearless.errors import TearlessWarning
 from tearless.quantities import with_unit
 from tearless.result import Result
 from tearless.steady.results import result_of
@@ -64,12 +68,25 @@ def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) 
     for decision in study.decisions:
         if decision.axis is not None:
             result = _no_longer_isothermal(result, decision)
-    return result
+    return result if optimum["profiles"] else _with_stability(result, study)
+
+
+def _with_stability(result: Result, study: Study) -> Result:
+    """An optimiser is as content with an unstable state as with a stable one, and the smallest reactor often is one."""
+    stability = stability_of(study.steady, dense_limit=QUICK_LIMIT)
+    if stability.stable is not False:
+        return stability.attached_to(result)
+    caution = (
+        "This optimum is an unstable steady state: a small upset grows, so the plant needs control to stay there. "
+        "steady_states lists the other states at these decisions."
+    )
+    warnings.warn(caution, TearlessWarning, stacklevel=4)
+    return stability.attached_to(replace(result, remarks=(*result.remarks, caution)), *stability.notes)
 
 
 def _decisions(study: Study, optimum: Optimum) -> dict[str, Any]:
     return {
-        decision.reading.words: [float(value), decision.reading.unit]
+        decision.reading.words: [float(value) + 0.0, decision.reading.unit]
         for decision, value in zip(study.decisions, optimum.decisions, strict=True)
         if decision.axis is None
     }

@@ -9,15 +9,15 @@ import numpy as np
 
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
-from tearless.solver.ipopt import Outcome
+from tearless.solver.ipopt import ITERATION_LIMIT, Outcome
 from tearless.steady.continuation import ROUGH
 from tearless.steady.problem import MOST_ELEMENTS
 from tearless.studies.optimize import verdicts
 from tearless.studies.optimize.prices import Active, active_limits, at_bounds
-from tearless.studies.optimize.program import Program
+from tearless.studies.optimize.program import MARGIN, Program
 from tearless.studies.optimize.study import Study
 
-_ROUNDS, _FAILURES = 60, 8
+_ROUNDS, _FAILURES, _GAINS = 60, 8, 3
 # How far one run of IPOPT may take a decision that has no bound, and all runs together, relative to its size.
 _STRIDE, _ENDLESS = 100.0, 1e9
 
@@ -35,11 +35,11 @@ class Optimum:
 
 
 class Descent:
-    """``reach`` is the share of its range that a decision may move by in one run. A failure shortens it."""
+    """``reach`` limits how far a decision may move in one run, relative to its size. A failure shortens it."""
 
     def __init__(self, study: Study, *, is_elastic: bool = False) -> None:
         self.study, self.model, self.problem, self.is_elastic = study, study.model, study.problem, is_elastic
-        self.reach = math.inf
+        self.reach, self._least_share = math.inf, 0.0 if is_elastic else 0.1
         self._kept_positive: Array = np.empty(0, dtype=int)
 
     def run(self, *, is_near: bool = False) -> Optimum:
@@ -48,6 +48,7 @@ class Descent:
         trusted, first = model.snapshot(), study.readings()[0]
         is_feasible = self.is_elastic or not (study.limits or study.profile_limits)
         failures: list[Outcome] = []
+        gains = 0
         for profile in study.profile_limits:
             profile.added = np.empty(0)
         for _ in range(_ROUNDS):
@@ -60,6 +61,8 @@ class Descent:
                 self.problem.push(program.unscaled(outcome.x))
                 is_fenced = self._is_fenced(program, outcome, lower, upper)
                 is_open = self._hold_limits(program, outcome) | self._is_misscaled(program)
+                # The first search for a feasible point is a rough one, which settles nothing unless it finds one.
+                is_open |= self.is_elastic and not is_near and outcome.objective > -MARGIN / 2
                 error = self._mesh_error()
                 if error <= study.steady.rtol and not (is_fenced or is_open or self.problem.adapt(1e9)):
                     return self._finish(program, outcome, lower, upper)
@@ -67,6 +70,10 @@ class Descent:
                     trusted, is_near = model.snapshot(), error <= 10 * ROUGH and not is_fenced
                     self.reach *= 2 if is_fenced else 1
                     verdicts.refuse_endless(study, first, _ENDLESS, _ENDLESS**2)
+                    continue
+            elif self._has_gained(program, outcome):
+                trusted, is_near = model.snapshot(), False
+                if (gains := gains + 1) <= _GAINS:
                     continue
             model.restore(trusted)
             model.effort.say(f"{outcome.message}. Going back to the last good point.")
@@ -77,7 +84,7 @@ class Descent:
                 trusted, is_feasible = model.snapshot(), True
             else:
                 failures.append(outcome)
-                self.reach = min(self.reach / 4, 0.25)
+                self.reach, self._least_share = min(self.reach / 4, 0.25), 0.0
                 if len(failures) > 2:
                     # The equations become too ill-conditioned to follow long before a decision is truly endless.
                     has_run_off = all(failure.diverged or failure.objective < -1e3 for failure in failures)
@@ -96,6 +103,19 @@ class Descent:
             self.problem.push(program.unscaled(outcome.x))
         return outcome.converged and self._refine()
 
+    def _has_gained(self, program: Program, outcome: Outcome) -> bool:
+        """Whether the flowsheet solves at the decisions where a run gave up, and does better than at its start."""
+        if outcome.status != ITERATION_LIMIT or not np.isfinite(outcome.x).all():
+            return False
+        before = self.study.readings()[0]
+        self.problem.push(program.unscaled(outcome.x))
+        if not self.study.square.solve(self.study.steady.rtol, rounds=12, coarsen=True, iterations=8):
+            return False
+        excess = Program(self.study).excess
+        if self.is_elastic or program.excess > MARGIN:
+            return excess < program.excess / 2
+        return bool(excess <= MARGIN and self.study.statement.sense * (self.study.readings()[0] - before) < 0)
+
     def _become_feasible(self) -> None:
         nearest = Descent(self.study, is_elastic=True).run()
         if nearest.objective > 0.1 * self.study.steady.rtol:
@@ -108,21 +128,25 @@ class Descent:
         flows = np.searchsorted(problem.selection.free, self.study.flows)
         fence = np.where(np.isin(self.study.flows, self._kept_positive), 0.0, -1e-3 * problem.magnitudes(x)[flows])
         lower[flows] = np.maximum(lower[flows], fence)
+        # A linear step readily takes a volume to zero, where the rates no longer count and the way back is lost.
+        sizes = np.searchsorted(problem.selection.free, self.study.sizes)
+        lower[sizes] = np.maximum(lower[sizes], self._least_share * x[sizes])
         for decision, places in zip(self.study.decisions, program.places, strict=True):
             size, width = program.column_scale[places], decision.high - decision.low
-            stride = (
-                self.reach * np.minimum(width, np.maximum(2 * size, 0.1 * width) if width < math.inf else 2 * size)
-                if width
-                else 0.0
-            )
+            span = np.clip(2 * size, 0.1 * width, width) if 0 < width < math.inf else 2 * size
+            stride = self.reach * span
             for bounds, bound, side in (lower, decision.low, -1), (upper, decision.high, 1):
                 room = stride if math.isfinite(bound) else np.minimum(stride, _STRIDE * size)
                 bounds[places] = side * np.minimum(side * bound, side * x[places] + room)
         return lower, upper
 
     def _is_fenced(self, program: Program, outcome: Outcome, lower: Array, upper: Array) -> bool:
-        """Whether a decision was stopped by the length of the stride, and not by its range."""
+        """Whether a decision or a size was stopped by the length of the stride, and not by its range."""
         binds = at_bounds(program, outcome, lower, upper)
+        sizes = np.searchsorted(self.problem.selection.free, self.study.sizes)
+        if (binds[-1][sizes] & (lower[sizes] > self.problem.lower[sizes])).any():
+            self._least_share = self._least_share / 100 if self._least_share > 1e-2 else 0.0
+            return True
         return any(
             (binds[side][places] & (bounds[places] != bound)).any()
             for decision, places in zip(self.study.decisions, program.places, strict=True)
@@ -177,13 +201,15 @@ class Descent:
         # IPOPT stops a hair inside a bound, and a hair off the equations.
         x, binds = program.unscaled(outcome.x), at_bounds(program, outcome, lower, upper)
         places = np.concatenate(program.places)
-        x[places] = np.where(binds[-1], lower, np.where(binds[1], upper, np.clip(x, lower, upper)))[places]
+        x[places] = np.where(binds[-1], lower, np.where(binds[1], upper, np.clip(x, lower, upper)))[places] + 0.0
         problem.push(x)
-        if not study.square.newton(iterations=5, least_damping=1) or self._has_strayed(program, x):
+        if not study.square.newton(iterations=5, least_damping=1) or self._has_strayed(x):
             model.restore(found)
         objective = outcome.objective if self.is_elastic else float(study.readings()[0])
         return Optimum(objective, program.objective_scale, model.values[study.leaves], active, model.snapshot())
 
-    def _has_strayed(self, program: Program, x: Array) -> bool:
-        moved = abs(self.problem.pull() - x) / program.column_scale
-        return bool(moved.max() > 1e-4 or self._mesh_error() > self.study.steady.rtol)
+    def _has_strayed(self, x: Array) -> bool:
+        """Whether polishing slid along the equations, as it can at a turning point."""
+        flows = np.searchsorted(self.problem.selection.free, self.study.flows)
+        moved = abs(self.problem.pull() - x)[flows] / self.problem.magnitudes(x)[flows]
+        return bool(moved.max(initial=0) > 1e-5 or self._mesh_error() > self.study.steady.rtol)

@@ -34,9 +34,10 @@ _OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
-# The first barrier, and the distance kept from a bound.
-# Every start satisfies the equations, and a strong barrier would only push it away from them.
-_FAR, _NEAR = (1e-3, 1e-4), (1e-9, 1e-8)
+# The first barrier and the distance kept from a bound: for a start far from the optimum, and for one near it.
+_FAR, _NEAR = (1e-2, 1e-2), (1e-9, 1e-8)
+# How far inside the limits a search for a feasible point aims.
+MARGIN = 1e-3
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 
 
@@ -136,6 +137,8 @@ class Program:
         z, weights = self.problem.at(x), np.zeros(len(self._rows))
         weights[-1] = 1
         slopes = self._jacobian(z)[self._in_objective] * sizes[self._jacobian.columns[self._in_objective]]
+        # The curvature of volume^0.6 at no volume says nothing of the objective's size.
+        sizes = np.where((self.problem.lower == 0) & (x < 1e-5 * sizes), 0.0, sizes)
         bends = self._hessian(z, weights) * sizes[self._hessian.rows] * sizes[self._hessian.columns]
         return float(np.nansum(abs(slopes)) + 1e-3 * np.nansum(abs(bends))) or 1.0
 
@@ -149,7 +152,7 @@ class Program:
         floors = np.zeros(len(self._rows) - 1)
         for block in self.blocks:
             floors[block.rows] = -np.inf if block.limit.side else 0.0
-        extra = [(max(self.excess, -1e-3), -1e-3, np.inf)] * self.is_elastic
+        extra = [(max(self.excess, -MARGIN), -MARGIN, np.inf)] * self.is_elastic
         x, low, high = (
             np.append(part / self.column_scale, [values[side] for values in extra])
             for side, part in enumerate((self.x, lower, upper))
@@ -159,6 +162,9 @@ class Program:
         low[used[(low[used] == 0) & (x[used] > 0) & (high[used] > 0)]] = 1e-9
         barrier, push = _NEAR if is_near else _FAR
         options = _OPTIONS | {"mu_init": barrier, "tol": min(1e-10, max(1e-2 * rtol, 1e-12)), "max_iter": iterations}
+        if self.is_elastic and not is_near:
+            # Once the limits hold every point is as good as another, and a tight tolerance would only wander.
+            options |= {"mu_init": (barrier := 1e-6), "tol": 1e-5, "constr_viol_tol": 1e-6}
         options |= {prefix + name: push for name in _PUSHES for prefix in ("", "warm_start_")}
         with np.errstate(all="ignore"):
             slacks = np.where(floors < 0, -self.constraints(x), np.nan)[self.equations :], x - low, high - x

@@ -24,7 +24,10 @@ from tearless.studies.readings import Reading, kernel_of, peaks_among
 
 
 class Study:
-    """``kernel`` gives the objective and then the reading of each of ``limits``, which lie outside the axes."""
+    """``kernel`` gives the objective and then the reading of each of ``limits``, which lie outside the axes.
+
+    ``leaves`` hold the decisions. ``flows`` are the unknown flows between units, and ``sizes`` the unknown sizes.
+    """
 
     def __init__(self, model: Model, statement: Statement, **options: Any) -> None:
         self.model, self.statement, self.decisions = model, statement, statement.decisions
@@ -47,6 +50,8 @@ class Study:
             model.index.get(id(flow), -1) for stream in ends for flow in (*stream.molar_flow.values(), stream.flow)
         ]
         self.flows = np.intersect1d(flows, self.steady.structure.selection.free)
+        sizes = [model.index[id(x)] for unit in model.flowsheet.wiring.units.values() for x in unit.outline.sizes]
+        self.sizes = np.intersect1d(sizes, self.steady.structure.selection.free)
         self._ceilings: list[int] = []
         self._controls = [self._control(decision) for decision in self.decisions if decision.axis is not None]
 

@@ -53,15 +53,16 @@ def unsolvable(study: Study, count: int, first: SolveError) -> Infeasible:
 
 def unbounded(study: Study, decision: Decision, side: int) -> Unbounded:
     statement, name = study.statement, decision.reading.words
+    trend = "falling" if statement.sense > 0 else "rising"
     return Unbounded(
-        f"The study is unbounded: {statement.objective.words} goes on {'falling' if statement.sense > 0 else 'rising'}, "
+        f"The study is unbounded: {statement.objective.words} goes on {trend}, "
         f"or levels off, as {name} {'grows' if side > 0 else 'falls'} without limit. Give {name} "
         f"{'an upper' if side > 0 else 'a lower'} bound, or add a constraint or a cost that holds it back."
     )
 
 
 def refuse_endless(study: Study, first: float, growth: float, gain: float) -> None:
-    """Raise if a decision without a bound has grown ``growth`` times, or the objective ``gain`` times its ``first``."""
+    """Raise if a decision with no bound has grown ``growth`` times, or the objective ``gain`` times its ``first``."""
     for decision, value in zip(study.decisions, study.model.values[study.leaves], strict=True):
         side = 1 if value > 0 else -1
         if abs(value) > growth * (abs(decision.first) or 1e3) and math.isinf(decision.limit(side).bound):
