@@ -123,7 +123,7 @@ def measure() -> list[Row]:
     )
     notes = {
         "in a `sweep`": f"The mean of {len(later)} steps of 2 % in the rate constant, at `rtol={rtol:g}`.",
-        "by `fs.solve(start=)`": "The same steps. Each makes a whole result: every path, the profiles and the verdicts.",
+        "by `fs.solve(start=)`": "The same steps. Each makes a whole result, with every path and profile.",
     }
     return [
         Row(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 from scipy.integrate import quad, solve_ivp
@@ -10,7 +11,7 @@ from scipy.optimize import fsolve
 
 from benchmarks.harness import ACCURACY, Row, interleaved, relative_error
 from flowsheets.feed_effluent import build
-from tearless import sweep
+from tearless import TearlessWarning, sweep
 
 FLOW, FEED_TEMPERATURE, CONVERSION = 0.75 / 60, 298.15, 0.8
 CAPACITY = 987 * 4184.0
@@ -94,7 +95,10 @@ def measure() -> list[Row]:
     )
 
     def solve() -> list[float]:
-        result = build().solve()
+        with warnings.catch_warnings():
+            # The design is unstable without control, which is no news here.
+            warnings.simplefilter("ignore", TearlessWarning)
+            result = build().solve()
         return [result[path].magnitude for path in OUTPUTS]
 
     ua = 1500 * KJ_PER_MIN_K

@@ -45,10 +45,10 @@ def main(options: argparse.Namespace) -> int:
         raise InputError(f"--workers {options.workers} is not a number of processes. Give 1 or more.")
     case = load_case(options)
     grid: dict[str, Any] = {}
-    for path, *ends in ranges:
+    for path, low, high, count, is_log in ranges:
         if path in grid:
             raise InputError(f"--vary names {path} twice. Give it one range.")
-        grid[path] = _steps(case.flowsheet, path, *ends)
+        grid[path] = _steps(case.flowsheet, path, low, high, count, is_log)
 
     from tearless.studies.sweep import sweep
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import sys
-import time
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -18,7 +17,7 @@ from tqdm import tqdm
 
 from tearless.errors import InputError, TearlessWarning
 from tearless.flowsheet import Flowsheet
-from tearless.quantities import shown, with_unit
+from tearless.quantities import measure, shown, with_unit
 from tearless.result import Result
 from tearless.steady.solve import effort_for, read_rtol
 from tearless.studies.sweep.optima import decision_paths
@@ -67,7 +66,7 @@ def sweep(
     if stability and optimization:
         raise InputError("stability=True is for sweeps of solves. Sweep the optima's decisions again to get it.")
     rtol, effort = read_rtol(rtol), effort_for(time_limit, verbose)
-    seconds = float(f"{effort.deadline - time.monotonic():.3g}")
+    seconds = math.inf if time_limit is None else measure(time_limit, "time_limit")[0]
     team = None if executor is None else Team(executor)
     points = read_points(flowsheet, values)
     with _left_as_found(flowsheet):
@@ -157,7 +156,7 @@ def _tabulate(study: Study, points: Points, outcomes: dict[int, Outcome], *, dro
     }
     solved = [row for row in rows if row.status == OK]
     if study.optimization:
-        unit = solved[0].objective[1] if solved else ""
+        unit = next((row.objective[1] for row in rows if row.objective), "")
         columns["objective"] = [row.objective[0] if row.objective else math.nan for row in rows], unit
     blank = np.full(len(study.outputs), math.nan)
     found = np.array([row.outputs if row.status == OK else blank for row in rows])

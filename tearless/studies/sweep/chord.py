@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from tearless.equations.kernel import Array
@@ -148,7 +150,7 @@ def _by_secant(x: Array, step: Array, earlier_x: Array, earlier_step: Array) -> 
     return mixed
 
 
-def _leading(mask: Array) -> int:
+def _leading(mask: Any) -> int:
     return len(mask) if mask.all() else int(mask.argmin())
 
 

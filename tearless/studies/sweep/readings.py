@@ -43,14 +43,16 @@ class Readings:
         self.model, self.wiring = model, model.flowsheet.wiring
         entries = [model.flowsheet.entry(path) for path in outputs]
         streams = [end.stream for end in self.wiring.outlets() if end.stream]
+        specified = model.flowsheet.specified_entries().values()
         groups = [
             [(entry.expression, f"The output {path}") for path, entry in zip(outputs, entries, strict=True)],
             [(misfit, "A balance") for misfit in self._misfits()],
+            [(entry.expression, "A specification") for entry in specified if entry.denominator is not None],
             [(flow, "A flow") for stream in streams for flow in stream.molar_flow.values()],
             [(stream.flow, "A flow") for stream in streams if stream.flow is not None],
         ]
         ends = np.cumsum([len(group) for group in groups]).tolist()
-        self._outputs, self._closures, *self._flows = map(slice, [0, *ends], ends)
+        self._outputs, self._closures, self._ratios, *self._flows = map(slice, [0, *ends], ends)
         self._kernel = kernel = Kernel(pair for group in groups for pair in group)
         self._inputs = model.register(kernel.leaves)
         kinds = [entry.kind for entry in entries]
@@ -87,7 +89,8 @@ class Readings:
         inputs = leaves[:, self._inputs]
         inputs[:, self._undefined] = math.nan
         found = self._kernel(inputs)
-        is_wrong = (found[:, self._closures] > _CLOSURE_LIMIT).any(axis=1)
+        is_wrong: Any = (found[:, self._closures] > _CLOSURE_LIMIT).any(axis=1)
+        is_wrong |= np.isnan(found[:, self._ratios]).any(axis=1)
         for flows in (found[:, group] for group in self._flows):
             is_wrong |= (flows < -1e-8 * np.fmax.reduce(flows, axis=1, initial=0, keepdims=True)).any(axis=1)
         outputs = np.clip(found[:, self._outputs], self._low, self._high)

@@ -17,7 +17,7 @@ from tearless.equations.model import Model
 from tearless.errors import InputError
 
 # Pickling recurses from unit to arc to unit, so its depth grows with the flowsheet.
-_DEPTH, _STACK_BYTES = 200_000, 256 * 2**20
+_DEPTH, _STACK_BYTES = 200_000, 255 * 2**20
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -43,7 +43,7 @@ def packed(item: Any) -> bytes:
         for module in scripts:
             cloudpickle.register_pickle_by_value(module)
         _on_deep_stack(lambda: _Pickler(buffer).dump(item))
-    except (pickle.PicklingError, TypeError, AttributeError) as error:
+    except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"The flowsheet cannot be sent to the workers: {error}. Keep open files, locks and the like out of units "
             "and rate laws, or sweep without an executor."
@@ -64,7 +64,7 @@ def unpacked(payload: bytes) -> Any:
 
 
 def _on_deep_stack(work: Callable[[], None]) -> None:
-    depth, size = sys.getrecursionlimit(), threading.stack_size(_STACK_BYTES - 4096)
+    depth, size = sys.getrecursionlimit(), threading.stack_size(_STACK_BYTES)
     sys.setrecursionlimit(max(depth, _DEPTH))
     try:
         with ThreadPoolExecutor(1) as thread:

@@ -18,9 +18,10 @@ from tearless.dynamics.stability import stability_of
 from tearless.dynamics.startup import QUICK_LIMIT, solve_from_feed
 from tearless.equations.kernel import Array
 from tearless.equations.model import Effort, OutOfTime, Snapshot, compiled
-from tearless.errors import SolveError, TearlessError, TearlessWarning
+from tearless.errors import SolveError, SpecificationError, TearlessError, TearlessWarning
 from tearless.model.axis import Closure
 from tearless.result import Result
+from tearless.steady.diagnosis import refuse_undetermined
 from tearless.steady.solve import Steady
 from tearless.studies.sweep.branch import Branch
 from tearless.studies.sweep.readings import Readings
@@ -89,7 +90,8 @@ class PointSolver(ABC):
         When the outcome of one of ``pauses`` is yielded, that point is still the last one solved.
         """
         turns = {stop: parent for stop, parent in enumerate(parents) if stop and parent != stop - 1}
-        returns, kept = Counter(turns.values()), {}
+        returns = Counter(turns.values())
+        kept: dict[int, Any] = {}
         # A straight stretch ends before each of these.
         ends = sorted({*turns, *faults, *(stop + 1 for stop in [*returns, *pauses]), len(values)})
         stop = 0
@@ -197,9 +199,10 @@ class Solves(PointSolver):
             return self._solve_afresh(self.start, None)
         if self.branch.follow(values):
             try:
+                refuse_undetermined(self.steady.problem)
                 return self._finish()
-            except SolveError:
-                self.model.effort.say("The branch has become unphysical.")
+            except (SolveError, SpecificationError) as error:
+                self.model.effort.say(f"Leaving the branch. {error}")
         return self._solve_afresh(None, self.model.snapshot())
 
     def _solve_afresh(self, start: Result | None, end: Snapshot | None) -> Outcome:
