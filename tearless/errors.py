@@ -1,5 +1,7 @@
 """The exceptions and the warning that Tearless raises."""
 
+from typing import Any
+
 
 class TearlessError(Exception):
     """Base of every error that Tearless raises on purpose. The message says what to change."""
@@ -14,7 +16,9 @@ class SpecificationError(TearlessError):
 
 
 class SolveError(TearlessError):
-    """A well-posed problem was not solved."""
+    """A well-posed problem was not solved. A transient that failed keeps its ``trajectory`` so far."""
+
+    trajectory: Any = None
 
 
 class TearlessWarning(UserWarning):

@@ -133,10 +133,9 @@ def split_quantity(value: Any) -> tuple[float, str]:
     if isinstance(getattr(value, "magnitude", None), Real):
         return float(value.magnitude), format(value.units, "D")
     if hasattr(value, "is_potentially_variable") and not value.is_potentially_variable():
-        from pyomo.environ import units
-        from pyomo.environ import value as evaluate
+        from tearless.model.dimensions import unit_text
 
-        return float(evaluate(value)), format(units._get_pint_units(value) or "", "D" if units.get_units(value) else "")
+        return float(value()), unit_text(value)
     raise InputError('give one quantity, as a string such as "2 m^3" or as a Pint quantity.')
 
 
@@ -162,7 +161,8 @@ def to_si(value: Any, kind: Kind, what: str) -> float:
         raise InputError(
             f"{what} = {shown(value)} {fault}. Give the {kind.name} with its unit: {kind.unit} or any equivalent."
         )
-    check_range(number, kind, f"{what} = {shown(value)}")
+    if not kind.low < number <= kind.high:
+        check_range(number, kind, f"{what} = {shown(value)}")
     return number
 
 

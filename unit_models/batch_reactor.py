@@ -178,12 +178,11 @@ class BatchReactor(Reactor):
         first, last, _ = self.states.values()
         inlet, name = self.outline.streams.get("inlet"), self.outline.name
         yield from self.audit_rates(first, last)
-        formed = self.kinetics.formation(self.extent)
         for j in first.species:
             terms = [
                 first.molar_flow[j] * SECOND,
                 -last.molar_flow[j] * SECOND,
-                formed.get(j, 0),
+                *(counts.get(j, 0) * self.extent[name] for name, counts in self.kinetics.stoichiometry.items()),
                 inlet.molar_flow[j] * self.time if inlet else 0,
             ]
             yield closure_check(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from pyomo.environ import Param
+
 from tearless.chemistry.fluids import Fluid
 from tearless.errors import InputError
 from tearless.model.dimensions import KELVIN, si
@@ -52,12 +54,14 @@ class DispersionReactor(Tube):
 
         # The gradients are known at the outlet, so they are integrated against the flow.
         per_flow = peclet / inlet.flow * (inside.flow / inside.total_flow if inside.fluid.is_gas else 1)
-        levels = _driving(inside)
+        self.mixing = Param(mutable=True, initialize=1.0)
+        self.outline.mixing = self.mixing
+        levels, last = ({j: self.mixing * level for j, level in _driving(s).items()} for s in (inside, outlet))
         self.axis.add_balance(
             "dispersion",
             flux=levels,
             source={j: per_flow * flux for j, flux in dispersed.items()},
-            enter=_driving(outlet),
+            enter=last,
             backward=True,
             floors=dict.fromkeys(levels, 1e-8 * sum(levels.values())),
         )
@@ -65,12 +69,19 @@ class DispersionReactor(Tube):
             conductance = inlet.flow / self._add_heat_peclet(inlet, peclet) * inside.heat_capacity_flow / inside.flow
             self.axis.add_balance(
                 "conduction",
-                flux={None: inside.temperature},
+                flux={None: self.mixing * inside.temperature},
                 source={None: conducted / conductance},
-                enter={None: outlet.temperature},
+                enter={None: self.mixing * outlet.temperature},
                 backward=True,
             )
-        self.add_entrance()
+        self._add_entrance()
+
+    def _add_entrance(self) -> None:
+        """The state just inside the inlet, under the path ``entrance``."""
+        entrance = self.outline.streams["entrance"] = self.add_stream(self, "entrance_state")
+        self.side().interior.append(entrance)
+        outer, inner = (dict(enumerate(stream.members)) for stream in (entrance, self.inside))
+        self.axis.add_reading("entrance", "start", outer, inner)
 
     def _add_peclet(self, inlet: Stream) -> Any:
         if not self.has_geometry:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pyomo.environ import Constraint
+
 from tearless import quantities as kinds
 from tearless.errors import InputError
 from tearless.model.entries import Entry, evaluate
@@ -80,10 +82,21 @@ class PackedBed(Tube):
             self.outline.notes.append(f"{name}: no pressure drop, since viscosity is not given.")
         self.add_output("pressure_drop", kinds.PRESSURE_DIFFERENCE, inlet.pressure - outlet.pressure)
         if model := self.catalyst.model:
-            for end, reading, stream in ("inlet", "start", self.add_entrance()), ("outlet", "end", outlet):
+            for end, reading, stream in ("inlet", "start", self._add_first_state(inlet)), ("outlet", "end", outlet):
                 rates = dict(self.add_variable(f"{end}_rate", model.rate_unit, index=made, block=self).items())
                 self.axis.add_reading(f"{end}_rate", reading, rates, self.catalyst.observed)
                 self.catalyst.report(f"{end}_pellet.", stream, rates)
+
+    def _add_first_state(self, inlet: Stream) -> Stream:
+        """What the first pellet sees: the feed, which an isothermal bed has brought to its own temperature."""
+        if not self.is_isothermal:
+            return inlet
+        first = self.add_stream(self, "first_state")
+        self.side().interior.append(first)
+        self.add_balance("first_material", inflow=inlet.material, outflow=first.material)
+        self.first_temperature = Constraint(expr=first.temperature == self.held_temperature)
+        self.first_pressure = Constraint(expr=first.pressure == inlet.pressure)
+        return first
 
     def _add_size(self) -> Any:
         """Declare the size that the rates, or the keywords, are in terms of. Returns the wall area, if known."""

@@ -90,6 +90,7 @@ class Kinetics:
     def trace(self, species: list[str]) -> Any:
         if self.unit.component("trace") is None:
             self.unit.trace = Param(species, mutable=True, initialize=1e-9)
+            self.unit.outline.traces += self.unit.trace.values()
         return self.unit.trace
 
     def set_traces(self, fed: Stream) -> None:

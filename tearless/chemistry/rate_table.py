@@ -84,7 +84,7 @@ class RateTable:
         return float(self.conversion[0]), float(self.conversion[-1])
 
     def rate_at(self, conversion: Any) -> Any:
-        """The rate in SI as a Pyomo expression. It is level outside the table, where only iterations may stray."""
+        """The rate in SI as a Pyomo expression. Beyond the table, where only iterations stray, it fades to zero."""
 
         def between(first: int, last: int) -> Any:
             if last - first > 1:
@@ -98,4 +98,5 @@ class RateTable:
 
         low, high = self.limits
         inside = Expr_if(conversion <= high, between(0, len(self.rate) - 1), 1 / float(self.rate[-1]))
-        return 1 / Expr_if(conversion >= low, inside, 1 / float(self.rate[0]))
+        fade = Expr_if(conversion <= high, 1.0, 1 - (conversion - high) / (1 - high + 1e-8))
+        return fade / Expr_if(conversion >= low, inside, 1 / float(self.rate[0]))

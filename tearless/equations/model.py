@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -201,6 +202,18 @@ class Model:
         for axis, mesh, values, anchors in snapshot.axes:
             axis.mesh, axis.values, axis.anchors = mesh, values, anchors
 
+    @contextmanager
+    def flattened(self, parts: list[Level] | None = None) -> Iterator[None]:
+        """One element on every axis for a while, which is all that the structure of the equations needs."""
+        before = self.snapshot(parts)
+        for part in parts or self.parts:
+            if any(level.mesh.count > 1 for level in part.family()):
+                part.flatten()
+        try:
+            yield
+        finally:
+            self.restore(before)
+
     def leaves_in(self, parts: list[Level] | None) -> Array:
         if parts is None:
             return np.arange(len(self.leaves))
@@ -246,9 +259,17 @@ def compiled(flowsheet: Any) -> Model:
     return known
 
 
+def _is_si(unit: str) -> bool:
+    """A unit that is no physical one, such as a currency, needs no converting."""
+    try:
+        return abs(read_unit(unit)[0] - 1) <= 1e-12
+    except InputError:
+        return True
+
+
 def check_si_units(expression: Any, what: str) -> None:
     """Pyomo counts every unit as 1, so ``volume == 10 * units.L`` would silently mean 10 m³."""
-    foreign = [text for text in map(unit_text, units_in(expression)) if abs(read_unit(text)[0] - 1) > 1e-12]
+    foreign = [text for text in map(unit_text, units_in(expression)) if not _is_si(text)]
     if foreign:
         try:
             unit_text(expression)

@@ -127,13 +127,21 @@ def close_fractions(entries: list[Entry]) -> None:
 
 
 def _value(expression: Any, known: dict[int, float]) -> float:
-    if id(expression) not in known:
-        try:
-            number = expression() if callable(expression) else expression
-            known[id(expression)] = math.nan if number is None else float(number)
-        except (ValueError, ArithmeticError, TypeError):
-            known[id(expression)] = math.nan
-    return known[id(expression)]
+    try:
+        return float(_computed(expression, known))
+    except (ValueError, ArithmeticError, TypeError):
+        return math.nan
+
+
+def _computed(node: Any, known: dict[int, float]) -> Any:
+    """Pyomo would walk a shared part again for each use, and a pellet's outputs share most of theirs."""
+    if node is None or type(node) in (float, int):
+        return node
+    if id(node) not in known:
+        if not getattr(node, "is_expression_type", bool)():
+            return node() if callable(node) else node
+        known[id(node)] = node._apply_operation([_computed(part, known) for part in node.args])
+    return known[id(node)]
 
 
 def evaluate(expression: Any) -> float:
@@ -160,7 +168,7 @@ class Output(ScalarExpression):
     def fix(self, number: Any = None) -> None:
         given = self.value if number is None else number
         bare = isinstance(given, int | float)
-        self._entry.specify(self._entry.read(f"{given} {self._entry.unit}" if bare else given, self.name))
+        self._entry.specify(self._entry.read(f"{given} {self._entry.unit}" if bare else given, self.local_name))
 
     def unfix(self) -> None:
         self._entry.release()

@@ -62,6 +62,10 @@ class Outline:
     storage: list[tuple[Any, Storage]] = field(default_factory=list)
     # A mutable parameter that multiplies every reaction rate, for easing the reactions in.
     activity: Any = None
+    # A mutable parameter that multiplies the axial dispersion, so that at 0 the unit can be marched as plug flow.
+    mixing: Any = None
+    # Mutable parameters: the concentrations below which reactions stop.
+    traces: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.environ import value
 
 from tearless.checks import Check, Checks, closure_check
@@ -14,6 +17,7 @@ from tearless.equations.system import System
 from tearless.errors import SolveError, TearlessWarning
 from tearless.model.entries import evaluate
 from tearless.model.member import Member
+from tearless.model.unit import Unit
 from tearless.model.wiring import Wiring
 
 _REPORT = "the solver has converged on a wrong answer. Try a smaller rtol."
@@ -27,6 +31,7 @@ def audit(model: Model, along_axes: Iterable[Check]) -> Checks:
     for unit in wiring.units.values():
         for name, where, terms, floor in balances_of(unit):
             checks.append(closure_check(name, where, map(evaluate, terms), evaluate(floor)))
+    checks += _overall_balances(wiring)
     checks += along_axes
     checks += [inequality_check(constraint) for part in model.parts for constraint in part.inequalities]
     for check in checks:
@@ -78,17 +83,38 @@ def balances_of(unit: Member) -> Iterator[tuple[str, str, list[Any], Any]]:
     signed = [(outline.streams[name], 1) for name in outline.inlets] + [
         (outline.streams[name], -1) for name in outline.outlets
     ]
-    total = sum(abs(stream.total_flow) for stream, _ in signed)
-    for species in dict.fromkeys(j for stream, _ in signed for j in stream.species):
-        terms = [sign * stream.molar_flow[species] for stream, sign in signed if species in stream.molar_flow]
-        terms.append(unit.formed(species))
-        yield "species balance", f"{outline.name} ({species})", terms, 1e-6 * total
+    for side in outline.sides.values():
+        ends = [(outline.streams[name], 1 if name in side.inlets else -1) for name in side.inlets + side.outlets]
+        total = sum(abs(stream.total_flow) for stream, _ in ends)
+        for species in dict.fromkeys(j for stream, _ in ends for j in stream.species):
+            terms = [sign * stream.molar_flow[species] for stream, sign in ends if species in stream.molar_flow]
+            terms += [] if side.name and isinstance(unit, Unit) else _terms_of(unit.formed(species))
+            yield "species balance", f"{outline.name} ({species})", terms, 1e-6 * total
     added = unit.heat_added()
     if not (isinstance(added, float) and added != added) and all(stream.has_energy for stream, _ in signed):
         terms = [sign * stream.enthalpy_flow for stream, sign in signed]
         # Enthalpy is zero at 298.15 K, so the misfit is also set against that of a few kelvin.
         floor = 10 * sum(stream.heat_capacity_flow for stream, _ in signed)
         yield "energy balance", outline.name, [*terms, added], floor
+
+
+def _terms_of(total: Any) -> list[Any]:
+    """Two fast reactions that nearly cancel carry the round-off of each, not of their sum."""
+    return list(total.args) if isinstance(total, SumExpression) else [total]
+
+
+def _overall_balances(wiring: Wiring) -> Iterator[Check]:
+    """Round a large recycle, each unit can balance to round-off while the whole does not."""
+    feeds, products = wiring.feeds(), wiring.products()
+    if not (wiring.recycles() and all(end.stream for end in feeds + products)):
+        return
+    total = np.nansum([evaluate(end.stream.total_flow) for end in feeds])
+    for species in dict.fromkeys(j for end in feeds for j in end.stream.species):
+        terms = [evaluate(end.stream.molar_flow.get(species, 0)) for end in feeds]
+        terms += [-evaluate(end.stream.molar_flow.get(species, 0)) for end in products]
+        terms += [evaluate(term) for unit in wiring.units.values() for term in _terms_of(unit.formed(species))]
+        check = closure_check("species balance", f"the flowsheet ({species})", terms, 1e-6 * total)
+        yield replace(check, remedy=f"no steady state exists, as {species} builds up in a loop. Add a purge.")
 
 
 def _negative_flows(wiring: Wiring) -> Iterator[Check]:

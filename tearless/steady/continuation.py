@@ -17,13 +17,20 @@ ROUGH = 1e-3
 _CHANGE_PER_STEP = 0.3
 
 
-def follow(problem: Problem, move: Callable[[float], None], *, attempts: int = 120, least_step: float = 1e-14) -> float:
+def follow(
+    problem: Problem,
+    move: Callable[[float], None],
+    *,
+    attempts: int = 120,
+    least_step: float = 1e-14,
+    rtol: float = ROUGH,
+) -> float:
     """Carry a solution along as ``move`` goes from 0 to 1. Returns how far it got, and leaves the model there."""
     done, step = 0.0, 1.0
     for _ in range(attempts):
         before, aim = problem.model.snapshot(problem.parts), min(done + step, 1.0)
         move(aim)
-        if problem.solve(ROUGH, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-7):
+        if problem.solve(rtol, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-4 * rtol):
             if aim == 1:
                 return 1.0
             done, step = aim, 2.5 * step
@@ -130,31 +137,38 @@ class _PseudoTime:
         return change
 
 
+def rescale(problem: Problem, leaves: Any, wanted: Any, **options: Any) -> bool:
+    """Carry a solution along as some leaves go to their ``wanted`` values, by equal ratios."""
+    start = problem.model.values[leaves]
+    ratio = wanted / start
+
+    def move(share: float) -> None:
+        problem.model.values[leaves] = wanted if share == 1 else start * ratio**share
+
+    distance = abs(np.log(ratio)).max()
+    return not distance or follow(problem, move, least_step=1e-3 / distance, **options) == 1
+
+
 def ease_in(problem: Problem, activity: int) -> bool:
     """Solve with the reactions slowed by the leaf ``activity``, then bring them up to speed.
 
-    Where the branch ends, as at an ignition, pseudo-time carries the solution over to the next one.
+    Where the branch ends, as at an ignition, pseudo-time carries it over to the next one.
     """
-    values = problem.model.values
+    model = problem.model
     try:
         for slowest in (1.0, 1e-2, 1e-4, 1e-8, 1e-16):
-            values[activity] = slowest
+            model.values[activity] = slowest
             damping = 1.0 if slowest > 1e-4 else 1e-4
             if problem.solve(ROUGH, iterations=12 if damping == 1 else 40, least_damping=damping):
                 break
         else:
             return False
         for _ in range(6):
-            if (start := values[activity]) == 1:
+            if rescale(problem, activity, 1.0, attempts=400):
                 return True
-
-            def move(share: float, start: float = start) -> None:
-                values[activity] = start ** (1 - share)
-
-            if follow(problem, move, least_step=1e-3 / abs(np.log(start))) < 1:
-                values[activity] = min(1.0, 1.2 * values[activity])
-                if not relax(problem):
-                    return False
-        return bool(values[activity] == 1)
+            model.values[activity] = min(1.0, 1.2 * model.values[activity])
+            if not relax(problem):
+                break
+        return False
     finally:
-        values[activity] = 1.0
+        model.values[activity] = 1.0

@@ -28,11 +28,7 @@ def has_negative_flow(model: Model) -> bool:
         flows = (flow for end in ends for flow in end.stream.molar_flow.values())
         model.cache["flows"] = np.array([model.index[id(flow)] for flow in flows], dtype=int)
     flows = model.values[model.cache["flows"]]
-    return bool(len(flows) and flows.min() < -1e-7 * flows.max()) and not _is_tabulated(model)
-
-
-def _is_tabulated(model: Model) -> bool:
-    return any(hasattr(bound.reaction.rate, "limits") for bound in model.flowsheet.reactions.bound)
+    return bool(len(flows) and flows.min() < -1e-7 * flows.max())
 
 
 def refuse_undetermined(problem: Problem) -> None:
@@ -104,13 +100,12 @@ class Stall:
 
     missed: list[tuple[str, float, float, str]]
     reason: str
+    # Only sizes were solved for, and they did move: no other guess of them will do better.
+    is_final: bool
 
     @property
     def gap(self) -> float:
         return sum(abs(wanted - got) / max(abs(wanted), abs(got), 1e-300) for _, wanted, got, _ in self.missed)
-
-    def agrees_with(self, other: Stall) -> bool:
-        return bool(self.missed) and abs(self.gap - other.gap) <= 1e-3 * self.gap
 
 
 def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rtol: float) -> Stall:
@@ -132,8 +127,9 @@ def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rt
     finally:
         for leaf, number in specified:
             leaf.set_value(number, skip_validation=True)
-    reasons = []
-    for leaf in np.setdiff1d(problem.selection.free, rated.free):
+    reasons, freed = [], np.setdiff1d(problem.selection.free, rated.free)
+    sizes = [model.index[id(size)] for unit in model.flowsheet.wiring.units.values() for size in unit.outline.sizes]
+    for leaf in freed:
         path, entry = next(((p, e) for p, e in entries.items() if e.numerator is model.leaves[leaf]), (None, None))
         if path and entry:
             now, before, low, high = model.values[leaf], first[leaf], model.lower[leaf], model.upper[leaf]
@@ -143,7 +139,8 @@ def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rt
                 )
             else:
                 reasons.append(f"{path} = {with_unit(now, entry.unit)}")
-    return Stall(missed, listed(reasons))
+    has_moved = not np.allclose(model.values[freed], first[freed], rtol=1e-3, atol=0)
+    return Stall(missed, listed(reasons), has_moved and bool(np.isin(freed, sizes).all()))
 
 
 def explain(problem: Problem, passes: Passes, stalls: list[Stall]) -> str:
@@ -171,7 +168,7 @@ def _unreachable(stall: Stall) -> str:
     if all(np.isnan(got) for _, _, got, _ in stall.missed):
         return f"{asked} has no meaning here, because none of that species is fed or used. Specify another species."
     attained = listed(f"{got:.4g} {unit}".strip() for _, _, got, unit in stall.missed)
-    cause = " Equilibrium or a limiting reactant stops it there." if "conversion" in asked else ""
+    cause = " Equilibrium or a limiting reactant stops it there." if "conversion" in asked and stall.is_final else ""
     where = f", with {stall.reason}" if stall.reason else ""
     return (
         f"{asked} cannot be reached: the nearest attainable is {attained}{where}.{cause} Ask for a value within "
@@ -182,7 +179,7 @@ def _unreachable(stall: Stall) -> str:
 def _growing(passes: Passes) -> str | None:
     for link, history in passes.growth.items():
         for name, values in zip(link.source.member_names, np.array(history).T, strict=True):
-            if name.startswith("molar_flow") and len(values) > 30 and values[-1] > 1.3 * values[len(values) // 2] > 0:
+            if name.startswith("molar_flow") and len(values) > 1 and values[-1] > max(values[-2], 30 * values[0]):
                 species = name.removeprefix("molar_flow ")
                 return (
                     f"No steady state was found: the flow of {species} in {link.source.path} grows with every "

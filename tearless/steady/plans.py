@@ -22,7 +22,7 @@ class Plan:
     """``rating`` holds the unknown settings at guesses and ignores specifications on results.
 
     ``design``, where it differs, solves for settings instead, as far as the unit's own specifications go. ``before``
-    is the part of the rating that needs nothing from the axes.
+    is the part of the rating that needs nothing from the axes, or in a unit without any, only the settings.
     """
 
     rating: Selection
@@ -32,6 +32,11 @@ class Plan:
 
 
 def plan_for(model: Model, part: Level, whole: Selection) -> Plan:
+    with model.flattened([part]):
+        return _plan(model, part, whole)
+
+
+def _plan(model: Model, part: Level, whole: Selection) -> Plan:
     assert part.unit
     outline, system, index = part.unit.outline, system_of(model, [part]), model.index
     connected = [end for name in outline.inlets if (end := End(part.unit, name)) in model.flowsheet.wiring.into]
@@ -87,7 +92,8 @@ def plan_for(model: Model, part: Level, whole: Selection) -> Plan:
         design = match(3, 100, dict.fromkeys(targets - direct, 100) | dict.fromkeys(direct, 500))
     is_same = np.array_equal(rating.free, design.free) and np.array_equal(rating.rows, design.rows)
     before = Selection.of((), (), interior=False)
-    if part.children and (plain := [row for row in rating.rows.tolist() if row not in closures]):
+    plain = [row for row in rating.rows.tolist() if row not in closures and (part.children or uses(row) <= settings)]
+    if plain:
         partition = Partition(
             pattern[np.searchsorted(everything.rows, plain)][:, np.searchsorted(everything.free, rating.free)]
         )

@@ -14,6 +14,7 @@ from tearless.equations.level import Level, resample
 from tearless.equations.mesh import POINTS, Mesh
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
+from tearless.errors import SpecificationError
 from tearless.model.member import Member
 from tearless.result import Result
 from tearless.steady.audit import audit, mesh_checks, range_warnings
@@ -79,12 +80,18 @@ def result_from(
         for number, leaf, before in variables:
             keeps = model.fixed[number] or math.isnan(shown[number])
             leaf.set_value(before if keeps else float(shown[number]), skip_validation=True)
+    specified = flowsheet.specified_entries(entries)
+    for path in specified:
+        if path in values and math.isnan(values[path][0]) and entries[path].denominator is not None:
+            raise SpecificationError(
+                f"{path} has no meaning here, as none of that species is fed. Specify something else."
+            )
     notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.notes] + structure.notes
     return Result(
         name=flowsheet.local_name,
         values=values,
         missing={path: entry.missing for path, entry in entries.items() if entry.missing},
-        specified=tuple(flowsheet.specified_entries(entries)),
+        specified=tuple(specified),
         layout=flowsheet.wiring.layout(),
         profiles={
             axis.name.removesuffix(".axis"): _profile(model, axis, samples[axis], shown, undefined)
@@ -185,11 +192,12 @@ def _names_on(model: Model, axis: Level) -> list[str]:
 def load_state(model: Model, result: Result) -> set[Member]:
     """Give the model a result's values, its specifications' included. Returns the units that were found whole."""
     variables, axes = result.state["variables"], result.state["axes"]
+    traces = {id(trace) for unit in model.flowsheet.wiring.units.values() for trace in unit.outline.traces}
     is_found = np.array([name in variables for name in model.names], dtype=bool)
     for number in np.flatnonzero(is_found):
         leaf = model.leaves[number]
         # A unit's parameters are scaled to its feed, but the user's own stay as the user has set them.
-        if leaf.is_variable_type() or leaf.parent_component().local_name == "trace":
+        if leaf.is_variable_type() or id(leaf) in traces:
             model.values[number] = variables[model.names[number]]
     loaded = set()
     for part in model.parts:

@@ -13,13 +13,14 @@ from tearless.errors import InputError, SolveError
 from tearless.quantities import NUMBER, TIME, Kind, shown, to_si
 from tearless.result import Result
 from tearless.steady import diagnosis
-from tearless.steady.continuation import ROUGH, homotopy, relax
+from tearless.steady.continuation import ROUGH, homotopy, relax, rescale
 from tearless.steady.passes import Passes
 from tearless.steady.problem import Problem
 from tearless.steady.results import load_state, result_of
 from tearless.steady.square_ipopt import solve_with_ipopt
 from tearless.steady.structure import Structure, structure_of
 
+_SOFTNESS = 1e6
 _DURATION = Kind("time", TIME.unit, 0, above_low=True)
 
 
@@ -133,6 +134,17 @@ class Steady:
         return self._finish()
 
     def solve_cold(self) -> None:
+        starts = self.passes.starts.values()
+        try:
+            for start in starts:
+                start.softness = _SOFTNESS
+            self._search()
+        finally:
+            for start in starts:
+                start.softness = 1.0
+                self.model.read(start.traces)
+
+    def _search(self) -> None:
         model, passes = self.model, self.passes
         stalls: list[diagnosis.Stall] = []
         for stretch in (0, -2, 2, -5, 5):
@@ -161,7 +173,7 @@ class Steady:
                     return
                 stalls.append(diagnosis.stall_of(self.problem, rated.selection, first, wanted, self.rtol))
             has_guesses = not np.isin(self.structure.selection.free, rated.selection.free).all()
-            if stalls[1:] and stalls[-1].agrees_with(stalls[-2]):
+            if stalls and stalls[-1].is_final:
                 break
             if not (has_guesses or any(start.plan.held for start in passes.starts.values())):
                 break
@@ -189,10 +201,20 @@ class Steady:
             self.model.restore(marched)
         return False
 
+    def _sharpen(self) -> bool:
+        """Bring the traces at which reactions stop down from where the start has put them."""
+        traces = [leaf for start in self.passes.starts.values() for leaf in start.traces] if self._kept[2] else []
+        sharp = np.array([self.model.leaves[leaf].value for leaf in traces])
+        return (
+            not traces
+            or not (self.model.values[traces] > 1e3 * sharp).any()
+            or rescale(self.problem, traces, sharp, rtol=1e-5)
+        )
+
     def _refine(self) -> bool:
         """Polish to round-off and hold the mesh error. A front that splitting does not catch is marched anew."""
         problem = self.problem
-        if not problem.newton():
+        if not (problem.newton() and self._sharpen()):
             return False
         for _ in range(4):
             if problem.solve(self.rtol, rounds=4):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
@@ -36,15 +36,27 @@ class Partition:
 
     def __init__(self, pattern: Any) -> None:
         self.pattern = pattern = sparse.csr_array(pattern)
-        self.column_of_row = (
-            maximum_bipartite_matching(pattern, perm_type="column") if pattern.nnz else np.full(pattern.shape[0], -1)
-        )
+        self.column_of_row = _maximum_matching(pattern)
         row_of_column = np.full(pattern.shape[1], -1)
         row_of_column[self.column_of_row[self.column_of_row >= 0]] = np.flatnonzero(self.column_of_row >= 0)
         self.lacking, self.surplus = int(np.sum(row_of_column < 0)), int(np.sum(self.column_of_row < 0))
         self.is_unmatched = row_of_column < 0
         self.loose_columns = _reached(pattern.T, self.column_of_row, self.is_unmatched)
         self.competing_rows = _reached(pattern, row_of_column, self.column_of_row < 0)
+
+
+def _maximum_matching(pattern: Any) -> Array:
+    """Each row's column, or -1. As a flow problem, since SciPy's bipartite matching can take hours on a long mesh."""
+    (rows, columns), entries = pattern.shape, sparse.coo_array(pattern)
+    source, sink = rows + columns, rows + columns + 1
+    tails = np.concatenate([np.full(rows, source), entries.row, rows + np.arange(columns)]).astype(np.int32)
+    heads = np.concatenate([np.arange(rows), rows + entries.col, np.full(columns, sink)]).astype(np.int32)
+    network = sparse.csr_array((np.ones(len(tails), dtype=np.int32), (tails, heads)), shape=(sink + 1, sink + 1))
+    flow = sparse.coo_array(maximum_flow(network, source, sink).flow)
+    is_match = (flow.data > 0) & (flow.row < rows)
+    matching = np.full(rows, -1)
+    matching[flow.row[is_match]] = flow.col[is_match] - rows
+    return matching
 
 
 def _reached(pattern: Any, partner: Array, sources: Array) -> Array:
@@ -65,7 +77,8 @@ def structure_of(model: Model, wanted: Iterable[Any] = ()) -> Structure:
     wanted_ids = frozenset(id(variable) for variable in wanted)
     key = model.fixed.tobytes(), tuple(fallback.is_declined for fallback in fallbacks), wanted_ids
     if model.cache.get("structure", (None,))[0] != key:
-        model.cache["structure"] = key, _Analysis(model, wanted_ids).settle(fallbacks)
+        with model.flattened():
+            model.cache["structure"] = key, _Analysis(model, wanted_ids).settle(fallbacks)
     structure: Structure = model.cache["structure"][1]
     return structure
 
@@ -80,8 +93,8 @@ class Freedom:
 
 
 def freedom_of(model: Model) -> Freedom:
-    analysis = _Analysis(model, frozenset())
-    with suppress(SpecificationError):
+    with model.flattened(), suppress(SpecificationError):
+        analysis = _Analysis(model, frozenset())
         analysis.settle(model.flowsheet.wiring.fallbacks)
     free, partition = analysis.selection.free, analysis.partition
     return Freedom(partition.lacking, partition.surplus, frozenset(free[partition.loose_columns[: len(free)]].tolist()))

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
+from tearless.equations.mesh import Mesh
 from tearless.equations.model import Model, Selection
-from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax
+from tearless.model.entries import evaluate
+from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax, rescale
 from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
@@ -31,6 +34,10 @@ class UnitStart:
         self.rating = Problem(model, self.plan.rating, [part])
         self.design = self.plan.design and Problem(model, self.plan.design, [part])
         self.is_marched = len(part.children) == 1 and part.children[0].is_one_way
+        # Where a reactant may run out between two fixed ends, Newton's method needs the rate to stop gently at first.
+        has_two_ends = any(not level.is_one_way for level in part.children)
+        self.traces = [model.index[id(x)] for x in self.unit.outline.traces if has_two_ends and id(x) in model.index]
+        self.softness = 1.0
         self.reset()
 
     def reset(self, stretch: int = 0) -> None:
@@ -74,19 +81,31 @@ class UnitStart:
         for variable, default in outline.defaults:
             if not variable.fixed:
                 variable.set_value(default, skip_validation=True)
+        # What is specified directly, such as a batch's charge or a tube's bore, is settled first and guessed from.
+        before = Problem(model, self.plan.before, [self.part]) if len(self.plan.before.rows) else None
+        if before:
+            model.read(self.plan.before.free)
+            before.newton()
+            model.write(self.plan.before.free)
         self.unit.guess()
         # Parameters may have been scaled to the feed. Specifications keep the values that this solve is for.
         model.read(n for n in leaves if not (model.fixed[n] and model.leaves[n].is_variable_type()))
+        model.values[self.traces] *= self.softness
         self._respecify()
         model.values[held] = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
         self.part.flatten()
-        if len(self.plan.before.rows):
-            Problem(model, self.plan.before, [self.part]).newton()
+        if before:
+            before.newton()
 
     def _stretched(self, leaf: int) -> float:
         value, low, high = self.model.values[leaf], self.model.lower[leaf], self.model.upper[leaf]
-        if str(self.model.leaves[leaf].get_units()) == "K":
+        if not self.stretch:
+            return float(value)
+        unit, outline = str(self.model.leaves[leaf].get_units()), self.unit.outline
+        if unit == "K":
             return float(value * 1.12**self.stretch)
+        if unit == "W" and (inlet := outline.streams.get("inlet")) and inlet.has_energy:
+            return value + evaluate(inlet.heat_capacity_flow * inlet.temperature) * (1.12**self.stretch - 1)
         if high - low == 1 and low < value < high:
             odds = (value - low) / (high - value) * 3.0**self.stretch
             return float(low + odds / (1 + odds))
@@ -135,14 +154,18 @@ class UnitStart:
             return True
         self.model.restore(guessed)
         activity = self.model.index.get(id(outline.activity))
-        if problem.solve(ROUGH) if activity is None else ease_in(problem, activity):
-            return True
-        ways = (
-            self._grow,
-            relax,
-            lambda p: homotopy(p, attempts=40) == 1,
-            lambda p: self.uses_ipopt and solve_with_ipopt(p, is_quiet=True),
-        )
+        ways: list[Callable[[Problem], bool]] = [lambda p: True]
+        if activity is not None:
+            ways = [partial(ease_in, activity=activity)]
+        if activity is not None and outline.mixing is not None:
+            ways[:0] = (
+                lambda p: p.solve(ROUGH, iterations=12, least_damping=1),
+                partial(self._from_plug_flow, attempts=20),
+                self._from_lit,
+                partial(self._from_plug_flow, attempts=400),
+            )
+        ways += self._grow, relax, lambda p: homotopy(p, attempts=40) == 1
+        ways.append(lambda p: self.uses_ipopt and solve_with_ipopt(p, is_quiet=True))
         for attempt in ways:
             self.model.restore(guessed)
             if attempt(problem) and problem.solve(ROUGH):
@@ -151,6 +174,32 @@ class UnitStart:
                 return False
         self.model.restore(guessed)
         return False
+
+    def _march_unmixed(self, activity: float) -> bool:
+        leaves = [self.model.index[id(leaf)] for leaf in (self.unit.outline.mixing, self.unit.outline.activity)]
+        self.model.values[leaves] = 0.0, activity
+        has_arrived = March(self.model, self.part.children[0], ROUGH / 10).run()
+        self.model.values[leaves] = 1.0
+        return has_arrived
+
+    def _from_lit(self, problem: Problem) -> bool:
+        """Start a dispersed tube from the state of a spent plug flow throughout, as if it burnt at its inlet."""
+        if not self._march_unmixed(1e3):
+            return False
+        axis = self.part.children[0]
+        spent = axis.values[-1]
+        axis.remesh(Mesh(4.0 ** np.arange(10)))
+        axis.values[:, 1:] = spent[1:]
+        return problem.solve(ROUGH, iterations=25, rounds=8)
+
+    def _from_plug_flow(self, problem: Problem, attempts: int) -> bool:
+        mixing = self.model.index[id(self.unit.outline.mixing)]
+        if not self._march_unmixed(1.0):
+            return False
+        self.model.values[mixing] = 1e-8
+        has_arrived = problem.solve(ROUGH) and rescale(problem, mixing, 1.0, attempts=attempts)
+        self.model.values[mixing] = 1.0
+        return has_arrived
 
     def _grow(self, problem: Problem) -> bool:
         """Start from a unit a millionth of the size, and let it grow."""

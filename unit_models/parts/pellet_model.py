@@ -225,33 +225,31 @@ class PelletModel:
         return observed
 
     def _add_interior(self, block: Any, bulk: Stream, surface: Place, observed: Mapping[str, Any]) -> None:
-        """With x = r / R from the centre:  d(x^s g)/dx = x^s R² r / D,  -du/dx = g,  g(0) = 0,  u(1) = 0."""
+        """With x = r / R from the centre:  d(x^s g)/dx = x^s r,  -du/dx = R² g / D,  g(0) = 0,  u(1) = 0."""
         axis, names = Axis(), self.kinetics.names
         block.add_component("axis" if block is self.unit and not self.unit.outline.inlets else "pellet", axis)
-        depletion, slope = (
-            dict(self.unit.add_variable(name, "mol/m^3", index=names, block=axis).items())
-            for name in ("depletion", "slope")
-        )
+        depletion = dict(self.unit.add_variable("depletion", "mol/m^3", index=names, block=axis).items())
+        inflow = self.unit.add_variable("inflow", self.rate_unit, index=names, block=axis)
         inside, area = self.depleted(surface, depletion, heats=self.conducts), axis.position**self.shape
-        rates = self.intrinsic(bulk, inside)
-
-        def as_slope(name: str, rate: Any) -> Any:
-            return self.per_volume(rate) * self.radius**2 / self.diffusivity(self.key(name))
-
-        at_surface = {name: as_slope(name, observed[name]) / (self.shape + 1) for name in names}
-        nothing = dict.fromkeys(names, 0 * _CONCENTRATION)
-        trace = 1e-8 * sum(bulk.concentration.values())
+        rates, trace = self.intrinsic(bulk, inside), 1e-8 * sum(bulk.concentration.values())
+        lag = {name: self.per_volume(self.radius**2 / self.diffusivity(self.key(name))) for name in names}
         axis.add_balance(
             "pellet_balance",
-            flux={name: area * slope[name] for name in names},
-            source={name: area * as_slope(name, rates[name]) for name in names},
-            enter=nothing,
-            leave=at_surface,
-            carried={name: area * depletion[name] for name in names},
-            floors={name: abs(at_surface[name]) + trace for name in names},
+            flux={name: area * inflow[name] for name in names},
+            source={name: area * rates[name] for name in names},
+            enter=dict.fromkeys(names, 0 * si(self.rate_unit)),
+            leave={name: observed[name] / (self.shape + 1) for name in names},
+            carried={name: area * depletion[name] / lag[name] for name in names},
+            floors={name: abs(observed[name]) / (self.shape + 1) + 1e-6 * trace / lag[name] for name in names},
         )
-        floors = {name: abs(self.reach(name, surface)) + trace for name in names}
-        axis.add_balance("pellet_diffusion", flux=depletion, source=slope, enter=nothing, backward=True, floors=floors)
+        axis.add_balance(
+            "pellet_diffusion",
+            flux=depletion,
+            source={name: lag[name] * inflow[name] for name in names},
+            enter=dict.fromkeys(names, 0 * _CONCENTRATION),
+            backward=True,
+            floors={name: abs(self.reach(name, surface)) + trace for name in names},
+        )
         axis.columns = lambda: {
             "radius": Entry(self.unit, kinds.POSITION, axis.position * self.radius),
             "temperature": Entry(self.unit, kinds.TEMPERATURE, inside.temperature),

@@ -124,14 +124,6 @@ class Tube(Reactor):
         self.axis.no_pressure_drop = Constraint(expr=self.inside.pressure == inlet.pressure)
         self.pressure_balance = Constraint(expr=self.outline.streams["outlet"].pressure == inlet.pressure)
 
-    def add_entrance(self) -> Stream:
-        """The state just inside the inlet, under the path ``entrance``."""
-        entrance = self.outline.streams["entrance"] = self.add_stream(self, "entrance_state")
-        self.side().interior.append(entrance)
-        outer, inner = (dict(enumerate(stream.members)) for stream in (entrance, self.inside))
-        self.axis.add_reading("entrance", "start", outer, inner)
-        return entrance
-
     def columns(self) -> dict[str, Entry]:
         """The profile: where, the state there, the conversions, and the rates."""
         spans, inlet = self._given["spans"], self.outline.streams["inlet"]

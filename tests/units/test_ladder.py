@@ -1,0 +1,107 @@
+"""One ladder for every unit: build, degrees of freedom, units, cold solve, values and conservation."""
+
+import math
+
+import pytest
+from idaes.core.util.model_statistics import degrees_of_freedom
+from pyomo.util.check_units import assert_units_consistent
+
+import unit_models as u
+from tearless import Arrhenius, Flowsheet, IdealGas, Liquid, Reaction, SpecificationError, Unit
+from tests.units.chain import R, close, si
+
+# Both fluids carry 1 m³/s with 10 mol/m³ of A, and have the same heat capacity flow.
+MOLES = 1e5 / (R * 400)
+CAPACITY = 40 * MOLES
+FLUIDS = {
+    "gas": lambda: IdealGas(["A", "B", "S"], heat_capacity="40 J/mol/K", molar_mass="30 g/mol"),
+    "liquid": lambda: Liquid(["A", "B", "S"], heat_capacity=f"{CAPACITY} J/m^3/K", density="1 kg/m^3"),
+    "ideal solution": lambda: Liquid(
+        ["A", "B", "S"], heat_capacity="40 J/mol/K", molar_volume=f"{1 / MOLES} m^3/mol", molar_mass="30 g/mol"
+    ),
+}
+STATE = {"concentration": {"A": "10 mol/m^3"}, "solvent": "S", "temperature": "400 K", "pressure": "1 bar"}
+SLABS = {"shape": "slab", "diameter": "2 m", "diffusivity": "1 m^2/s", "density": "1 kg/m^3"}
+HELD = {"thermal": "isothermal", "temperature": "400 K"}
+Q = math.sqrt(2)
+
+# Each rung: the unit, one of its specifications, and a result with its closed form.
+RUNGS = {
+    "CSTR": (lambda: u.CSTR(volume="1 m^3", **HELD), "volume", "duty", -5e3),
+    "CSTR with pellets": (
+        lambda: u.CSTR(catalyst_mass="1 kg", pellet=u.Pellet(**SLABS), rate_basis="pellet volume", **HELD),
+        "catalyst_mass", "conversion[A]", math.tanh(1) / (1 + math.tanh(1)),
+    ),
+    "PFR": (lambda: u.PFR(volume="1 m^3", **HELD), "volume", "conversion[A]", 1 - math.exp(-1)),
+    "adiabatic PFR": (lambda: u.PFR(conversion={"A": 0.6}), "conversion[A]", "temperature_rise", 6e3 / CAPACITY),
+    "PFR with a wall": (
+        lambda: u.PFR(volume="50 m^3", thermal=u.Wall("390 K", ua="1 kW/m^3/K")), "wall.temperature", "duty", -1e4 - 10 * CAPACITY,
+    ),
+    "DispersionReactor": (
+        lambda: u.DispersionReactor(volume="1 m^3", peclet=4, **HELD),
+        "peclet", "outlet.concentration[A]", 40 * Q * math.exp(2) / ((1 + Q) ** 2 * math.exp(2 * Q) - (1 - Q) ** 2 * math.exp(-2 * Q)),
+    ),
+    "PackedBed": (
+        lambda: u.PackedBed(catalyst_mass="1 kg", pellet=u.Pellet(**SLABS), rate_basis="pellet volume", **HELD),
+        "pellet.diameter", "conversion[A]", 1 - math.exp(-math.tanh(1)),
+    ),
+    "ConversionReactor": (lambda: u.ConversionReactor(conversion={"A": 0.3}), "conversion[A]", "temperature_rise", 3e3 / CAPACITY),
+    "EquilibriumReactor": (
+        lambda: u.EquilibriumReactor(reactions=[Reaction("A <-> B", equilibrium=3, heat="0 J/mol")]), "duty", "conversion[A]", 0.75,
+    ),
+    "Heater": (lambda: u.Heater(duty="6 kW"), "duty", "temperature_rise", 6e3 / CAPACITY),
+    "HeatExchanger": (lambda: u.HeatExchanger(ua=f"{CAPACITY} W/K"), "ua", "duty", 25 * CAPACITY),
+    "Mixer": (u.Mixer, None, "outlet.concentration[A]", 10),
+    "Splitter": (lambda: u.Splitter(recycle_ratio=3), "recycle_ratio", "recycle.molar_flow[A]", 7.5),
+    "Separator": (lambda: u.Separator(recovery={"A": 0.9, "S": 0.2}), "recovery[A]", "bottom.molar_flow[A]", 1),
+    "BatchReactor": (
+        lambda: u.BatchReactor(volume="1 m^3", time="1 s", thermal="isothermal", **STATE), "time", "conversion[A]", 1 - math.exp(-1),
+    ),
+    "Pellet": (lambda: u.Pellet(**SLABS, **STATE), "diameter", "effectiveness", math.tanh(1)),
+    "Feed": (lambda: u.Feed(flow="2 m^3/s", **STATE), "concentration[A]", "molar_flow[A]", 20),
+}  # fmt: skip
+
+
+def flowsheet_with(unit, fluid):
+    reaction = Reaction("A -> B", k=Arrhenius("1 /s", "30 kJ/mol", at="400 K"), heat="-1 kJ/mol")
+    fs = Flowsheet(FLUIDS[fluid](), [reaction])
+    fs.unit = unit
+    for number, side in enumerate(side for side in unit.outline.sides.values() if side.inlets):
+        fs.connect(
+            fs.add(f"feed_{number}", u.Feed(flow="1 m^3/s", **STATE | {"temperature": f"{400 - 50 * number} K"})), side
+        )
+    return fs
+
+
+def test_every_unit_is_on_the_ladder():
+    climbed = {type(make()) for make, *_ in RUNGS.values()}
+    assert climbed == {kind for kind in map(vars(u).get, u.__all__) if issubclass(kind, Unit)}
+
+
+@pytest.mark.parametrize("fluid", FLUIDS)
+@pytest.mark.parametrize("rung", RUNGS)
+def test_ladder(rung, fluid):
+    make, specification, path, expected = RUNGS[rung]
+    fs = flowsheet_with(make(), fluid)
+    for name in fs.wiring.units:
+        if fluid == "liquid" and f"{name}.concentration[S]" in fs.entries():
+            fs.fix(f"{name}.concentration[S]", f"{MOLES - 10} mol/m^3")
+        if fluid == "gas" and name == "feed_1":
+            fs.fix("feed_1.flow", f"{350 / 400} m^3/s")
+
+    assert degrees_of_freedom(fs) == (1 if (rung, fluid) == ("Separator", "liquid") else 0)
+    assert_units_consistent(fs)
+    result = fs.solve()
+    assert si(result, f"unit.{path}") == close(expected)
+    assert result.checks.passed
+    if unit_has_ports := fs.unit.outline.inlets:
+        assert {"species balance", "energy balance"} <= {check.name for check in result.checks}
+        entering, leaving = (
+            sum(si(result, f"unit.{port}.mass_flow") for port in ports)
+            for ports in (unit_has_ports, fs.unit.outline.outlets)
+        )
+        assert leaving == close(entering, 1e-10)
+    if specification:
+        fs.free(f"unit.{specification}")
+        with pytest.raises(SpecificationError, match="Too few specifications: 1 more"):
+            fs.solve()
