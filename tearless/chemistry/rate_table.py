@@ -71,13 +71,15 @@ class RateTable:
         ``options`` are those of the constructor and of the file reader (``encoding``, ``decimal``, ``sheet``).
         """
         from tearless.datafiles import read_table
+        from tearless.datafiles.spelling import respelled
 
         own = {key: options.pop(key) for key in ("unit", "interpolation", "species") if key in options}
         table = read_table(source, **options)
         x, r = table[conversion], table[rate]
+        unit = respelled(r.unit or "", *(kind.unit for kind in RATE_KINDS)) or None
         measured = ~(np.isnan(x.values) | np.isnan(r.values))
         conversions = [f"{value} {x.unit or ''}" for value in x.values[measured]]
-        return cls(conversions, list(r.values[measured]), **{"unit": r.unit, **own})
+        return cls(conversions, list(r.values[measured]), **{"unit": unit, **own})
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -98,5 +100,6 @@ class RateTable:
 
         low, high = self.limits
         inside = Expr_if(conversion <= high, between(0, len(self.rate) - 1), 1 / float(self.rate[-1]))
-        fade = Expr_if(conversion <= high, 1.0, 1 - (conversion - high) / (1 - high + 1e-8))
+        left = max(1 - high, 1e-8)
+        fade = Expr_if(1 - conversion >= left, 1.0, (1 - conversion) / left)
         return fade / Expr_if(conversion >= low, inside, 1 / float(self.rate[0]))

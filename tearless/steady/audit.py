@@ -36,7 +36,10 @@ def audit(model: Model, along_axes: Iterable[Check]) -> Checks:
     checks += [inequality_check(constraint) for part in model.parts for constraint in part.inequalities]
     for check in checks:
         if not check.passed:
-            raise SolveError(f"{check.where}: {check.remedy} (The audit of {check.name} failed by {check.value:.3g}.)")
+            where = "" if check.remedy.startswith(check.where) else f"{check.where}: "
+            raise SolveError(
+                f"{where}{check.remedy} (Audit of {check.name}: {check.value:.3g}, limit {check.limit:g}.)"
+            )
     return Checks.worst_of(checks)
 
 

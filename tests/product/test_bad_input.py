@@ -113,7 +113,7 @@ def test_two_specifications_that_say_the_same():
 
 
 def test_a_limit_that_is_only_approached():
-    with pytest.raises((SpecificationError, SolveError), match=r"reactor.volume"):
+    with pytest.raises(SolveError, match=r"reactor.outlet.molar_flow\[A\] = 0 cannot be reached"):
         first_order(reactor=PFR(outlet_molar_flow={"A": "0 mol/s"})).solve()
 
 
@@ -163,7 +163,7 @@ def test_a_reactor_with_no_flow():
 
 
 def test_the_conversion_of_what_is_not_fed_cannot_be_specified():
-    with pytest.raises((SolveError, SpecificationError), match=r"conversion\[B\].*none of that species is fed"):
+    with pytest.raises(SpecificationError, match=r"conversion\[B\].*none of that species is fed"):
         first_order(reactor=PFR(conversion={"B": 0.5})).solve()
 
 

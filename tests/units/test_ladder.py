@@ -30,24 +30,41 @@ RUNGS = {
     "CSTR": (lambda: u.CSTR(volume="1 m^3", **HELD), "volume", "duty", -5e3),
     "CSTR with pellets": (
         lambda: u.CSTR(catalyst_mass="1 kg", pellet=u.Pellet(**SLABS), rate_basis="pellet volume", **HELD),
-        "catalyst_mass", "conversion[A]", math.tanh(1) / (1 + math.tanh(1)),
+        "catalyst_mass",
+        "conversion[A]",
+        math.tanh(1) / (1 + math.tanh(1)),
     ),
     "PFR": (lambda: u.PFR(volume="1 m^3", **HELD), "volume", "conversion[A]", 1 - math.exp(-1)),
     "adiabatic PFR": (lambda: u.PFR(conversion={"A": 0.6}), "conversion[A]", "temperature_rise", 6e3 / CAPACITY),
     "PFR with a wall": (
-        lambda: u.PFR(volume="50 m^3", thermal=u.Wall("390 K", ua="1 kW/m^3/K")), "wall.temperature", "duty", -1e4 - 10 * CAPACITY,
+        lambda: u.PFR(volume="50 m^3", thermal=u.Wall("390 K", ua="1 kW/m^3/K")),
+        "wall.temperature",
+        "duty",
+        -1e4 - 10 * CAPACITY,
     ),
     "DispersionReactor": (
         lambda: u.DispersionReactor(volume="1 m^3", peclet=4, **HELD),
-        "peclet", "outlet.concentration[A]", 40 * Q * math.exp(2) / ((1 + Q) ** 2 * math.exp(2 * Q) - (1 - Q) ** 2 * math.exp(-2 * Q)),
+        "peclet",
+        "outlet.concentration[A]",
+        40 * Q * math.exp(2) / ((1 + Q) ** 2 * math.exp(2 * Q) - (1 - Q) ** 2 * math.exp(-2 * Q)),
     ),
     "PackedBed": (
         lambda: u.PackedBed(catalyst_mass="1 kg", pellet=u.Pellet(**SLABS), rate_basis="pellet volume", **HELD),
-        "pellet.diameter", "conversion[A]", 1 - math.exp(-math.tanh(1)),
+        "pellet.diameter",
+        "conversion[A]",
+        1 - math.exp(-math.tanh(1)),
     ),
-    "ConversionReactor": (lambda: u.ConversionReactor(conversion={"A": 0.3}), "conversion[A]", "temperature_rise", 3e3 / CAPACITY),
+    "ConversionReactor": (
+        lambda: u.ConversionReactor(conversion={"A": 0.3}),
+        "conversion[A]",
+        "temperature_rise",
+        3e3 / CAPACITY,
+    ),
     "EquilibriumReactor": (
-        lambda: u.EquilibriumReactor(reactions=[Reaction("A <-> B", equilibrium=3, heat="0 J/mol")]), "duty", "conversion[A]", 0.75,
+        lambda: u.EquilibriumReactor(reactions=[Reaction("A <-> B", equilibrium=3, heat="0 J/mol")]),
+        "duty",
+        "conversion[A]",
+        0.75,
     ),
     "Heater": (lambda: u.Heater(duty="6 kW"), "duty", "temperature_rise", 6e3 / CAPACITY),
     "HeatExchanger": (lambda: u.HeatExchanger(ua=f"{CAPACITY} W/K"), "ua", "duty", 25 * CAPACITY),
@@ -55,11 +72,14 @@ RUNGS = {
     "Splitter": (lambda: u.Splitter(recycle_ratio=3), "recycle_ratio", "recycle.molar_flow[A]", 7.5),
     "Separator": (lambda: u.Separator(recovery={"A": 0.9, "S": 0.2}), "recovery[A]", "bottom.molar_flow[A]", 1),
     "BatchReactor": (
-        lambda: u.BatchReactor(volume="1 m^3", time="1 s", thermal="isothermal", **STATE), "time", "conversion[A]", 1 - math.exp(-1),
+        lambda: u.BatchReactor(volume="1 m^3", time="1 s", thermal="isothermal", **STATE),
+        "time",
+        "conversion[A]",
+        1 - math.exp(-1),
     ),
     "Pellet": (lambda: u.Pellet(**SLABS, **STATE), "diameter", "effectiveness", math.tanh(1)),
     "Feed": (lambda: u.Feed(flow="2 m^3/s", **STATE), "concentration[A]", "molar_flow[A]", 20),
-}  # fmt: skip
+}
 
 
 def flowsheet_with(unit, fluid):

@@ -201,15 +201,18 @@ class Reactor(Unit):
         yield from self.kinetics.audit(list(states))
         name = self.outline.name
         for species in self.kinetics.species(-1):
-            entry = self.outline.entries[f"conversion[{species}]"]
-            if entry.is_specified and entry.handle.value == 1:
-                remedy = (
-                    f"{name}.conversion[{species}] = 1 cannot be reached: the rate fades with {species}, so full "
-                    "conversion is only approached. Ask for less, such as 0.999."
-                )
-                yield Check(
-                    "order at full conversion", self.kinetics.final_order(states[-1], species), 0.98, name, remedy
-                )
+            spent = {f"conversion[{species}]": (self.outline.entries[f"conversion[{species}]"], 1)}
+            spent |= {
+                f"outlet.{path}": (e, 0) for path, e in states[-1].entries.items() if path.endswith(f"[{species}]")
+            }
+            for path, (entry, limit) in spent.items():
+                if entry.is_specified and entry.handle.value == limit:
+                    remedy = (
+                        f"{name}.{path} = {limit} cannot be reached: the rate fades with {species}, so full "
+                        "conversion is only approached. Ask for less, such as 0.999."
+                    )
+                    order = self.kinetics.final_order(states[-1], species)
+                    yield Check("order at full conversion", order, 0.98, name, remedy)
 
     def consumes(self, species: str) -> bool:
         return self.kinetics.consumes(species)
