@@ -86,8 +86,9 @@ def _keywords(compounds: Compounds, own: Mapping[str, Any], is_gas: bool) -> tup
         if lacking := [species for species in found if species not in values]:
             names = listed(f"{found[j].name} ({found[j].cas})" for j in lacking)
             warnings.warn(
-                f"There are no data for the {keyword.replace('_', ' ')} of {names} as a {'gas' if is_gas else 'liquid'}, "
-                f"so {_WITHOUT[keyword]}. To supply it, add {keyword}={{{lacking[0]!r}: ...}} to from_compounds.",
+                f"There are no data for the {keyword.replace('_', ' ')} of {names} as a "
+                f"{'gas' if is_gas else 'liquid'}, so {_WITHOUT[keyword]}. To supply it, add "
+                f"{keyword}={{{lacking[0]!r}: ...}} to from_compounds.",
                 TearlessWarning,
                 stacklevel=4,
             )
@@ -117,9 +118,9 @@ def _identify(name: str) -> Any:
         match = search_chemical(name)
     except (ValueError, LookupError):
         nearest = suggestion(name, (other.common_name for other in _common()))
+        remedy = nearest if nearest.startswith("Did") else "Try its CAS number."
         raise InputError(
-            f"The compound {shown(name)} is not known. {nearest if nearest.startswith('Did') else 'Try its CAS number.'} "
-            "A mixture, such as air, must be given by its components."
+            f"The compound {shown(name)} is not known. {remedy} A mixture such as air must be given by its components."
         ) from None
     if name == match.formula:
         isomers = [other.common_name for other in _common() if other.formula == name and other.CAS != match.CAS]

@@ -34,6 +34,23 @@ def test_a_rate_table_from_a_saved_file(tmp_path):
     assert np.array([table.conversion, table.rate]) == pytest.approx(np.array([[0, 0.4, 0.8], [10, 8, 2]]))
 
 
+def test_units_in_capitals():
+    data = {"Q (ML/MIN)": [1000, 2000], "T (DEGC)": [50, 50], "A (MMOL/L)": [250, 400]}
+    roles = {
+        "conditions": {"q": "feed.flow", "t": "feed.temperature"},
+        "measured": {"a": "reactor.outlet.concentration[A]"},
+    }
+    assert fit(flowing(FIRST_ORDER), Experiment(data, **roles), vary=[K])[K].m_as("1/min") == pytest.approx(0.3)
+    with pytest.raises(InputError, match="'MPA' could be mPa or MPa"):
+        fit(flowing(FIRST_ORDER), {"feed.pressure (MPA)": [1, 2], X: [0.5, 0.5]}, vary=[K])
+
+
+def test_flowsheets_that_number_their_reactions_differently():
+    other = Experiment(RUNS, **ROLES, flowsheet=flowing(Reaction("B -> C", k="1 /s"), FIRST_ORDER))
+    with pytest.raises(InputError, match="not the same reaction"):
+        fit(flowing(FIRST_ORDER), other, vary=[K])
+
+
 def test_units_that_the_headers_leave_out():
     data = Experiment({"q": [60, 120], "X": [75, 60]}, units={"q": "L/h", "X": "%"}, **ROLES)
     assert fit(flowing(FIRST_ORDER), data, vary=[K])[K].m_as("1/min") == pytest.approx(0.3)

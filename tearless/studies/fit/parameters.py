@@ -47,9 +47,13 @@ class Parameters:
 
     def __init__(self, flowsheets: list[Any], vary: Any) -> None:
         self.items = [_parameter(flowsheets, path, given) for path, given in _expanded(flowsheets, vary)]
-        handles = [id(entry) for item in self.items for entry in item.entries.values()]
+        handles = [
+            id(entry.numerator if entry.is_variable else entry)
+            for item in self.items
+            for entry in item.entries.values()
+        ]
         for item in self.items:
-            if any(handles.count(id(entry)) > 1 for entry in item.entries.values()):
+            if any(handles.count(id(e.numerator if e.is_variable else e)) > 1 for e in item.entries.values()):
                 raise InputError(f"vary names {item.path} twice. Name each constant once.")
         self.paths = [item.path for item in self.items]
         self.is_positive = np.array([item.is_positive for item in self.items])
@@ -153,6 +157,8 @@ def _parameter(flowsheets: list[Any], path: str, given: Any) -> Parameter:
         raise InputError(f"{path} has different units in the flowsheets of the experiments. Give each its own name.")
     guess, low, high = _guess_and_bounds(entry, path, given)
     parts = path.split(".")
+    if parts[0] == "reactions":
+        _check_same_reaction(flowsheets, parts[1])
     is_constant = parts[0] == "reactions" and parts[-1] not in ("energy", "heat")
     keeps_sign = is_constant and guess > 0 and low == -math.inf and (bool(entry.unit) or parts[-1] == "factor")
     # A fraction has an upper limit, and may be truly zero.
@@ -164,6 +170,18 @@ def _parameter(flowsheets: list[Any], path: str, given: Any) -> Parameter:
         reaction = next(bound.reaction for bound in entry.owner.bound if bound.name == parts[1])
         item.inverse_temperature = 1 / (reaction.constants[parts[2]].at or math.inf)
     return item
+
+
+def _check_same_reaction(flowsheets: list[Any], name: str) -> None:
+    """Unnamed reactions are numbered by each flowsheet, so r1 need not be the same one in all."""
+    known = [bound for flowsheet in flowsheets for bound in flowsheet.reactions.bound]
+    named = [bound.reaction for bound in known if bound.name == name]
+    differ = any(reaction.stoichiometry != named[0].stoichiometry for reaction in named)
+    if differ or any(bound.reaction in named and bound.name != name for bound in known):
+        raise InputError(
+            f"reactions.{name} is not the same reaction in all flowsheets of the experiments. "
+            "Give each Reaction a name=, and use that in its paths."
+        )
 
 
 def _guess_and_bounds(entry: Entry, path: str, given: Any) -> tuple[float, float, float]:

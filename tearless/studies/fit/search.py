@@ -96,7 +96,7 @@ class Search:
         ]
         # Where a reaction is too slow or too fast to be seen, there is no slope to follow.
         influence = np.linalg.norm(self.slopes(point), axis=0)
-        for number in np.flatnonzero(self.parameters.is_positive & (influence < 0.03 * math.sqrt(point.cost))):
+        for number in np.flatnonzero(self.parameters.is_positive & (influence < 0.03 * math.sqrt(point.cost))).tolist():
             point = self._scan(point, self._scaling([number]), farthest=16)
         return point
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tearless.datafiles import Column
+from tearless.datafiles.spelling import respelled
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.quantities import Kind, check_range, dimension, read_unit, to_si
@@ -86,7 +87,7 @@ class Sheet:
                 f"If it is in per cent, write {f'{column.name} (%)'!r} as its header."
             )
         sigma = self._sigma(column, "" if is_log else kind.unit, rows)
-        unit = self._unit_of(column)
+        unit = self._unit_of(column, kind.unit)
         # Pint converts degC as a temperature, so a difference is reported in its SI unit.
         unit = kind.unit if kind.is_difference and read_unit(unit)[1] else unit
         self.measured.append(Measured(column, path, kind, unit, rows, values[rows], sigma, is_log))
@@ -114,14 +115,14 @@ class Sheet:
                 check_range(values[row], kind, f"{experiment.where(row, column)}: {path} = {column.text[row]}")
             self.given[path] = values, kind
 
-    def _unit_of(self, column: Column) -> str:
+    def _unit_of(self, column: Column, wanted: str) -> str:
         unit = self.experiment.units.get(column, column.unit) or ""
-        return "%" if unit.replace(" ", "") in ("mol%", "wt%", "vol%", "percent") else unit
+        return "%" if unit.replace(" ", "").lower() in ("mol%", "wt%", "vol%", "percent") else respelled(unit, wanted)
 
     def _numbers(self, column: Column, path: str, wanted: str, is_difference: bool) -> Array:
-        unit, what = self._unit_of(column), f"{self.experiment.source}: the column {column.header!r}"
+        what = f"{self.experiment.source}: the column {column.header!r}"
         try:
-            factor, offset, exponents = read_unit(unit)
+            factor, offset, exponents = read_unit(unit := self._unit_of(column, wanted))
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
         if exponents != dimension(wanted):

@@ -15,6 +15,7 @@ from tearless.equations.model import Effort, OutOfTime
 from tearless.errors import InputError, TearlessWarning
 from tearless.flowsheet import Flowsheet
 from tearless.quantities import shown
+from tearless.result import Result
 from tearless.steady.solve import effort_for, read_rtol
 from tearless.studies.fit.experiment import Experiment
 from tearless.studies.fit.outcome import Estimate, Fit, Series
@@ -96,12 +97,9 @@ def _sheets(flowsheet: Any, experiments: Any) -> list[Sheet]:
 def _read(sheet: Sheet) -> bool:
     """Fill a sheet with its numbers. Returns whether they are rates, which need no reactor."""
     flowsheet, experiment = sheet.flowsheet, sheet.experiment
-    if experiment.measured is None:
-        is_rates = not flowsheet.wiring.units or any(
-            name.endswith(".rate") and is_rate_path(name) for name in sheet.table.names
-        )
-    else:
-        is_rates = any(map(is_rate_path, experiment.measured.values())) or not flowsheet.wiring.units
+    # A header such as reactions.r1.k may be a condition of a reactor's runs, so alone it does not mark rates.
+    headers = [name for name in sheet.table.names if "rate" in name]
+    is_rates = not flowsheet.wiring.units or any(map(is_rate_path, (experiment.measured or {}).values() or headers))
     if is_rates:
         if sheet.along:
             raise InputError(f"{experiment.source}: rates need no along=. Give that column as a condition, or omit it.")
@@ -143,7 +141,7 @@ def _read(sheet: Sheet) -> bool:
 def _outcome(name: str, sheets: list[Sheet], search: Search, point: Point, is_absolute: bool, effort: Effort) -> Fit:
     parameters, values = search.parameters, search.parameters.values(point.w)
     spread = Uncertainty(search.slopes(point), point.w, parameters, point.cost, search.residuals.signal, is_absolute)
-    results = []
+    results: list[Result] = []
     for run, solution in zip(search.runs, point.solutions, strict=True):
         if isinstance(run, Run):
             run.sheet.runs |= dict.fromkeys(run.rows, len(results))
