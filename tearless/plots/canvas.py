@@ -86,7 +86,7 @@ class Canvas:
             ax = self._right_axes(group[0].unit) if number else self.ax
             y = self.scale(ax.yaxis, shared_name([c.name for c in group]), group[0].unit, *(c.y for c in group))
             for place, curve in enumerate(group):
-                style = {"color": f"C{colour}", "linestyle": "--" if number else "-." if colour % 20 > 9 else "-"}
+                style: dict[str, Any] = {"color": f"C{colour}", "linestyle": "--" if number else "-." if colour % 20 > 9 else "-"}
                 if any(_coincide(curve, earlier) for earlier in group[:place]):
                     style["linestyle"] = (0, (4, 4))
                 style |= curve.style
@@ -103,11 +103,12 @@ class Canvas:
 
     def finish(self, least: int = 2, is_above: bool = False) -> Any:
         """Add a legend if there are ``least`` things to name, and return the axes."""
-        named = {
-            label: handle
-            for ax in (self.ax, *self._twins)
-            for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-        }
+        named: dict[str, Any] = {}
+        for ax in self.ax, *self._twins:
+            for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+                # The underscore also keeps a repeat out of a legend that the user makes afterwards.
+                if named.setdefault(label, handle) is not handle:
+                    handle.set_label(f"_{label}")
         if len(named) >= least:
             # matplotlib finds a free corner on one set of axes only, so with two the legend goes above them.
             is_above = is_above or bool(self._twins) or len(named) > 8

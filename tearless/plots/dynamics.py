@@ -144,12 +144,12 @@ def branch(traced: Branch, y: Names = None, *, ax: Any = None, units: Units = No
     canvas = Canvas(ax, units)
     x = canvas.x(along, known[along][1], numbers[along])
     scale = canvas.y(shared_name(paths), known[paths[0]][1], *(numbers[path] for path in paths))
-    for colour, path in enumerate(paths):
+    for number, path in enumerate(paths):
         for is_stable, rows in _stretches(traced):
             words = {True: "stable", False: "unstable", None: "stability not known"}[is_stable]
             label = literal(words if len(paths) == 1 else f"{_short(path, paths)}, {words}")
             style = {True: "-", False: "--", None: ":"}[is_stable]
-            canvas.ax.plot(x(numbers[along][rows]), scale(numbers[path][rows]), style, color=f"C{colour}", label=label)
+            canvas.ax.plot(x(numbers[along][rows]), scale(numbers[path][rows]), style, color=f"C{number}", label=label)
     for point in traced.points:
         (marker, colour), place = _MARKS.get(point.kind, ("o", GREY)), x(number_at(point.result, along))
         label = literal(f"{point.kind.replace('hopf', 'Hopf point')} at {brief(place, x.unit)}")

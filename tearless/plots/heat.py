@@ -92,7 +92,7 @@ def heat_balance(
     return canvas.finish()
 
 
-def _feed_of(result: Result, tank: str) -> list[float]:
+def _feed_of(result: Result, tank: str) -> Any:
     return np.nan_to_num([number for path, (number, _) in result.values.items() if path.startswith(f"{tank}.inlet")])
 
 

@@ -79,9 +79,10 @@ def _operating_lines(train: Train) -> Iterator[tuple[str, Any, Any]]:
                 flows = [train.flows(port).sum() for port in stage.inlets]
                 kelvin = [number_at(result, f"{port}.temperature") for port in stage.inlets]
                 starts = [(float(np.average(kelvin, weights=flows)), stage.start)]
-            for start in starts if end else ():
-                if stage or not np.allclose(start, end, rtol=1e-6, atol=1e-6):
-                    yield stage.name if stage else "", *np.array([start, end]).T
+            for start in starts:
+                if end and (stage or not np.allclose(start, end, rtol=1e-6, atol=1e-6)):
+                    kelvin, conversions = np.array([start, end]).T
+                    yield stage.name if stage else "", kelvin, conversions
 
 
 def _draw_rates(canvas: Canvas, x: Scale, y: Scale, rates: Rates, train: Train, kelvin: Any) -> None:

@@ -26,7 +26,7 @@ def parts_in(path: FilePath) -> dict[str, Any]:
     data = _parsed(_content(path), path)
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved Tearless result. Give a file that result.save wrote.")
-    version = data.get("version")
+    version: Any = data.get("version")
     if type(version) not in (int, float) or not version >= 1 or version % 1:
         raise InputError(f"{path} is damaged: it has no valid version number. {_REMEDY}")
     if version > VERSION:

@@ -64,7 +64,7 @@ def test_a_branch_is_dashed_from_ignition_to_the_hopf_point(s_curve, ax):
     assert [line(ax, kind)[1, 0] for kind in ("ignition", "extinction")] == pytest.approx(folds, rel=1e-5)
     ends = sorted(line(ax, "unstable")[1, [0, -1]])
     assert ends == pytest.approx([folds[0], line(ax, "Hopf")[1, 0]], rel=1e-5)
-    assert {(drawn.get_label(), drawn.get_linestyle()) for drawn in ax.lines[:3]} == {
+    assert {(drawn.get_label().lstrip("_"), drawn.get_linestyle()) for drawn in ax.lines[:3]} == {
         ("stable", "-"),
         ("unstable", "--"),
     }

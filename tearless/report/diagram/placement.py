@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 from types import SimpleNamespace
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -75,7 +76,7 @@ def _columns(graph: Graph, nodes: list[Node], routes: list[Route]) -> list[list[
     vertices = {node: graphs.Vertex(node) for node in nodes}
     for vertex in vertices.values():
         vertex.view = SimpleNamespace(w=1, h=1)
-    edges = {(a, b): graphs.Edge(vertices[a], vertices[b]) for a, b in graph.edges.edges(nodes)}
+    edges: dict[Any, Any] = {(a, b): graphs.Edge(vertices[a], vertices[b]) for a, b in graph.edges.edges(nodes)}
     layered = layouts.SugiyamaLayout(graphs.graph_core(list(vertices.values()), list(edges.values())))
     layered.init_all(inverted_edges=[], optimize=True)
     for _ in range(4):
@@ -111,7 +112,7 @@ def _uncross(columns: list[list[Node]], hops: list[Hop]) -> None:
         def place(end: Stop, wall: int) -> tuple[float, ...]:
             return wall, -wall * columns[end.node.column].index(end.node), -wall * end.offset
 
-        chords = [(hop.channel, *sorted(map(place, hop.ends, hop.walls))) for hop in near]
+        chords: list[Any] = [(hop.channel, *sorted(map(place, hop.ends, hop.walls))) for hop in near]
         return sum(i == j and (a < c < b) != (a < d < b) for (i, a, b), (j, c, d) in combinations(chords, 2))
 
     for number, column in enumerate(columns):
