@@ -191,6 +191,12 @@ class Signal:
             values = np.maximum(values, _TRICKLE * values.max())
         return cls(np.maximum.accumulate(times), values)
 
+    def highest(self, lag: float) -> float:
+        """About the highest value that is seen through a lag, which spreads a short pulse thin."""
+        excess = np.maximum(self.values - self.values[0], 0)
+        dose = np.diff(self.times) @ (excess[1:] + excess[:-1]) / 2
+        return float(self.values[0] + min(excess.max(), max(excess[-1], dose / lag if lag > 0 else np.inf)))
+
     def after(self, time: float) -> tuple[float, float]:
         """The value just after a time, and its rate of change."""
         last = int(np.searchsorted(self.times, time, side="right")) - 1

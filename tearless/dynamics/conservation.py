@@ -1,4 +1,4 @@
-"""The audit of a transient: what each vessel gained against what crossed its ports, and the error of each mesh."""
+"""The audit of a transient: what each vessel gained against what crossed its ports."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from tearless.dynamics.panels import Panels
 from tearless.dynamics.readings import Reader, kernel_of
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
-from tearless.equations.mesh import AT_END, AT_START, POINTS
 from tearless.model.entries import evaluate
 from tearless.model.stream import ENERGY_KEY
 
@@ -98,30 +97,3 @@ class Ledger:
             yield Check("species balance", float(errors[worst]), 100 * rtol, f"{part.name} ({keys[worst]})", _REMEDY)
             if has_energy:
                 yield Check("energy balance", float(errors[-1]), 100 * rtol, part.name, _REMEDY)
-
-
-def mesh_errors(dae: Dae, panels: Panels, samples: Array, constants: Array) -> dict[Level, Array]:
-    """For each element, the jump of the fluxes on entering it, summed over the run, against their largest so summed."""
-    system, errors = dae.system, {}
-    for axis in system.axes:
-        if axis.block.is_time or axis.parent is None:
-            continue
-        outputs = dae.at_points(axis.kernel, axis, dae.z)
-        enter = dae.at_points(axis.parent.kernel, axis.parent, dae.z)[axis.parent.enter_slots[axis], :]
-        parts = [casadi.vec(outputs[axis.flux_slots, :]), casadi.vec(outputs[axis.floor_slots, 0]), casadi.vec(enter)]
-        function, count = dae.sampled(casadi.vcat(parts)), len(axis.balances)
-        jumps, largest = np.zeros((axis.mesh.count, count)), np.full(count, 1e-300)
-        for block in np.array_split(np.arange(len(samples)), len(samples) // 256 + 1):
-            flux, floor, entering = np.split(
-                function(samples[block], constants), np.cumsum([x.numel() for x in parts[:2]]), 1
-            )
-            flux = flux.reshape(len(block), system.points[axis.parent], axis.mesh.count, POINTS, count)
-            flux = np.where(axis.backward, flux[:, :, ::-1, ::-1], flux)
-            before = np.concatenate([entering.reshape(len(block), -1, 1, count), (AT_END @ flux)[:, :, :-1]], axis=2)
-            weights = panels.quadrature[block]
-            jumps += np.tensordot(weights, abs(AT_START @ flux - before).max(axis=1), 1)
-            size = abs(flux).max(axis=(1, 2, 3))
-            # What is next to nothing beside the main flows cannot be known to more digits than they are.
-            largest += weights @ (size + abs(floor) * np.where(axis.nonnegative, 1e2, 1))
-        errors[axis] = (np.where(axis.backward, jumps[::-1], jumps) / largest).max(axis=1)
-    return errors

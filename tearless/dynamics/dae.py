@@ -78,7 +78,9 @@ class Dae:
         places = first + np.arange(len(widths) * len(keys)).reshape(len(widths), len(keys))
         self.stores.append(Store(name, level, keys, places, widths))
         y = casadi.SX.sym("y", len(keys), len(widths))
-        for part, column in {"y": y, **columns}.items():
+        self._turnover_of += [-1] * y.numel()
+        nothing = casadi.SX.zeros(y.numel())
+        for part, column in {"y": y, "swelling": nothing, "compressed": nothing, **columns}.items():
             self._parts[part].append(casadi.vec(column))
         return y
 
@@ -121,7 +123,6 @@ class Dae:
                 place = int(self.system.place_of(self.model.index[id(flow)]))
                 self._add_total(axis, z[place], casadi.sum1(charge[: len(stream.species)]) * 1e-3)
                 self.supplied[place] = int(self.stores[-1].places[0, 0])
-        self._turnover_of += [-1] * (sum(store.places.size for store in self.stores) - len(self._turnover_of))
 
     def _add_total(self, axis: Level, rate: Any, size: Any) -> Any:
         return self._add_store("", axis, [""], np.ones(1), rates=rate, filling=casadi.SX(0), floors=size)
@@ -129,42 +130,44 @@ class Dae:
     def _add_vessel(self, holdup: Holdup) -> None:
         kernel, function = vessel_function(self.model, holdup)
         keys, widths, rows = list(holdup.slots), holdup.widths(), holdup.rows(self.system)
-        found, count = self.at_points(kernel, holdup.level, self._z, function), len(keys)
-        carried, swelling = found[:count, :], found[count : 2 * count, :]
-        flow, volume, pressure, energy_floor = casadi.vertsplit(found[2 * count :, :])
-        turnover, each = casadi.SX.sym("turnover", 1, len(widths)), casadi.DM.ones(count)
-        rates = casadi.reshape(take(self._residual, rows), count, len(widths)) / (each @ casadi.DM(widths).T)
-        is_energy = casadi.DM([key == ENERGY_KEY for key in keys])
+        found = self.at_points(kernel, holdup.level, self._z, function)
+        flow, volume, pressure, energy_floor = casadi.vertsplit(found[2 * len(keys) :, :])
+        # In a vessel of fixed size, a liquid that carries its own volume leaves that balance as it is at steady state.
+        varying = casadi.vertcat(self._u, take(self._symbols, np.flatnonzero(self._is_unknown)))
+        is_plain = VOLUME_KEY in keys and not casadi.depends_on(volume, varying)
+        stored = [number for number, key in enumerate(keys) if not (is_plain and key == VOLUME_KEY)]
+        carried, swelling = found[stored, :], found[[len(keys) + number for number in stored], :]
+        keys, rows, each = [keys[number] for number in stored], rows[:, stored], casadi.DM.ones(len(stored))
+        turnover = flow / volume if is_plain else casadi.SX.sym("turnover", 1, len(widths))
+        is_energy, is_gas = casadi.DM([key == ENERGY_KEY for key in keys]), getattr(holdup.stream.fluid, "is_gas", 0)
         y = self._add_store(
             holdup.name,
             holdup.level,
             keys,
             widths,
-            rates=rates,
+            rates=casadi.reshape(take(self._residual, rows), len(keys), len(widths)) / (each @ casadi.DM(widths).T),
             filling=carried * (each @ (volume / flow)),
             floors=is_energy @ (energy_floor * volume / flow),
+            swelling=swelling,
+            compressed=is_energy @ volume * is_gas,
         )
         for row, key in enumerate(keys):
             # Per turnover, the equation for the temperature keeps its size when the flow is shut off.
-            gap = (
-                carried[row, :] / turnover - y[row, :] if key == ENERGY_KEY else carried[row, :] - turnover * y[row, :]
-            )
-            self._rows.append(gap.T)
-        first = sum(column.numel() for column in self._parts["turnover"])
-        self._turnover_of += np.repeat(first + np.arange(len(widths)), count).tolist()
-        is_gas = bool(holdup.stream.fluid and holdup.stream.fluid.is_gas)
-        padding = len(self._turnover_of) - swelling.numel() - sum(x.numel() for x in self._parts["swelling"])
-        for name, column in {
-            "swelling": casadi.vertcat(casadi.SX.zeros(padding), casadi.vec(swelling)),
-            "compressed": casadi.vertcat(casadi.SX.zeros(padding), casadi.vec(is_energy @ volume * is_gas)),
-            "turnover": turnover,
-            "first turnover": flow / volume,
-            "content": flow / turnover,
-            "volume": volume,
-            "pressure": pressure,
-        }.items():
-            self._parts[name].append(casadi.vec(column))
+            held, flowing = y[row, :], carried[row, :]
+            self._rows.append((flowing / turnover - held if key == ENERGY_KEY else flowing - turnover * held).T)
         self._holds[rows] = False
+        self._parts["space time"].append((volume / flow) @ casadi.DM(widths))
+        if not is_plain:
+            first = sum(column.numel() for column in self._parts["turnover"])
+            self._turnover_of[-y.numel() :] = np.repeat(first + np.arange(len(widths)), len(keys)).tolist()
+            for name, column in {
+                "turnover": turnover,
+                "first turnover": flow / volume,
+                "content": flow / turnover,
+                "volume": volume,
+                "pressure": pressure,
+            }.items():
+                self._parts[name].append(casadi.vec(column))
 
     def _reduce(self, parts: dict[str, Any]) -> None:
         y, turnover, self.turnover_of = parts["y"], parts["turnover"], np.array(self._turnover_of)
@@ -193,13 +196,20 @@ class Dae:
 
         places = np.append(columns, np.full(turnover.numel(), -1))[moves]
         rows, unknowns = take(rows, np.flatnonzero(row_moves[: rows.numel()])), take(unknowns, np.flatnonzero(moves))
-        elimination = Elimination(rows, unknowns, places < 0, places >= len(self.system.leaves))
+        is_safe = np.append(self.held_rows >= len(self.model.rows), np.ones(len(row_moves), dtype=bool))
+        elimination = Elimination(
+            rows,
+            unknowns,
+            kept=places < 0,
+            is_minor=places >= len(self.system.leaves),
+            is_safe=is_safe[np.flatnonzero(row_moves)[: rows.numel()]],
+        )
         names = ["rates", "swelling", "compressed", "content", "volume", "pressure"]
         left = take(rows, np.flatnonzero(elimination.is_left))
         self.z, left, rates, swelling, compressed, content, volume, pressure = elimination.substituted(
             [self._z, left, *(parts[name] for name in names)]
         )
-        balance = casadi.SX(0, 1)
+        balance, self.compression = casadi.SX(0, 1), compressed
         if turnover.numel():
             # A gas gains V dP/dt of enthalpy. What cannot be foreseen, as the pressure in a bed, evens out in a turnover.
             self.compression = compressed * (gather.T @ self._drift(pressure))
@@ -222,6 +232,7 @@ class Dae:
         self.fullness = self.sampled(content / volume)
         start = casadi.vertcat(parts["filling"], take(self._symbols, self.x_places), parts["first turnover"], self._u)
         self._start = Sampled(self._symbols, self._time, casadi.vertcat(start, parts["floors"]))
+        self.space_time = Sampled(self._symbols, self._time, casadi.sum1(parts["space time"]))
         self.consistent = Implicit(self.sample, self.constants, self.algebraic, np.arange(edges[1], edges[3]))
 
     def _drift(self, expressions: Any) -> Any:
@@ -267,7 +278,7 @@ class Dae:
 
 _PARTS = (
     *("y", "rates", "filling", "floors", "swelling", "compressed"),
-    *("turnover", "first turnover", "content", "volume", "pressure"),
+    *("turnover", "first turnover", "content", "volume", "pressure", "space time"),
 )
 
 

@@ -36,43 +36,44 @@ def moving_rows(pattern: Any, column_of_row: Array, is_driven: Array) -> Array:
 
 
 class Elimination:
-    """Solves rows for unknowns that have a constant coefficient in them, in an order that makes each explicit.
+    """Solves rows for unknowns in which they are linear, in an order that makes each explicit.
 
-    ``kept`` marks unknowns that must stay, and ``is_minor`` those to give up on first when no row is explicit.
+    A coefficient must be a number, except in the rows that ``is_safe`` marks as ones where none can vanish. ``kept``
+    marks unknowns that must stay, and ``is_minor`` those to give up on first when no row is explicit.
     """
 
-    def __init__(self, rows: Any, unknowns: Any, kept: Array, is_minor: Array) -> None:
+    def __init__(self, rows: Any, unknowns: Any, *, kept: Array, is_minor: Array, is_safe: Array) -> None:
         jacobian = casadi.jacobian(rows, unknowns)
-        sparsity = jacobian.sparsity()
-        slopes = [float(x) if x.is_constant() else 0.0 for x in jacobian.nonzeros()]
-        self._row, self._column = np.array(sparsity.row(), dtype=int), np.array(sparsity.get_col(), dtype=int)
-        self._slope = np.array(slopes)
+        sparsity, slopes = jacobian.sparsity(), casadi.vec(jacobian.nz[:])
+        row, column = np.array(sparsity.row(), dtype=int), np.array(sparsity.get_col(), dtype=int)
         self.is_kept, self.is_left = kept.copy(), np.ones(rows.numel(), dtype=bool)
         self._names: list[Any] = []
         self._definitions: list[Any] = []
         is_known = kept.copy()
         while not is_known.all():
-            is_open = ~is_known[self._column] & self.is_left[self._row]
-            counts = np.bincount(self._row[is_open], minlength=len(self.is_left))
-            alone = np.flatnonzero(is_open & (counts[self._row] == 1))
-            explicit = alone[self._slope[alone] != 0]
-            if len(explicit):
-                chosen = explicit[np.unique(self._column[explicit], return_index=True)[1]]
-                self._define(take(rows, self._row[chosen]), take(unknowns, self._column[chosen]), self._slope[chosen])
-                is_known[self._column[chosen]], self.is_left[self._row[chosen]] = True, False
-                continue
+            is_open = ~is_known[column] & self.is_left[row]
+            counts = np.bincount(row[is_open], minlength=len(self.is_left))
+            alone = np.flatnonzero(is_open & (counts[row] == 1))
             if len(alone):
-                torn = self._column[alone]
+                candidates = take(slopes, alone)
+                is_number = np.array([x.is_constant() and not x.is_zero() for x in candidates.nonzeros()])
+                is_linear = np.diff(pattern_of(candidates, take(unknowns, np.unique(column[alone]))).indptr) == 0
+                explicit = alone[is_number if is_number.any() else is_linear & is_safe[row[alone]]]
+                if len(explicit):
+                    chosen = explicit[np.unique(column[explicit], return_index=True)[1]]
+                    names = take(unknowns, column[chosen])
+                    rest = casadi.substitute(take(rows, row[chosen]), names, casadi.SX.zeros(len(chosen)))
+                    self._names.append(names)
+                    self._definitions.append(-rest / take(slopes, chosen))
+                    is_known[column[chosen]], self.is_left[row[chosen]] = True, False
+                    continue
+                torn = column[alone]
             elif (is_minor & ~is_known).any():
                 torn = np.flatnonzero(is_minor & ~is_known)
             else:
-                uses = np.bincount(self._column[is_open], 1 / counts[self._row[is_open]], len(kept))
+                uses = np.bincount(column[is_open], 1 / counts[row[is_open]], len(kept))
                 torn = np.argmax(np.where(is_known, -1, uses))[None]
             is_known[torn] = self.is_kept[torn] = True
-
-    def _define(self, rows: Any, names: Any, slopes: Array) -> None:
-        self._names.append(names)
-        self._definitions.append(-casadi.substitute(rows, names, casadi.SX.zeros(names.numel())) / casadi.DM(slopes))
 
     def substituted(self, expressions: list[Any]) -> list[Any]:
         if not self._names:

@@ -67,7 +67,8 @@ class Integrator:
             "suppress_algebraic": True,
             "max_num_steps": 1000,
             "first_time": 1e-3 * float(_GRID[1]),
-            "linear_solver": "csparse",
+            # CSparse keeps the given order, which suits a chain of holdups but fills in with many algebraic unknowns.
+            "linear_solver": "csparse" if count > 40 and count - held < 20 else "qr",
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
         }
@@ -122,7 +123,9 @@ class Integrator:
             # SUNDIALS reports a failure on standard error too, and here a failure only means a shorter stretch.
             with redirect_stderr(io.StringIO()):
                 self._idas()
-        except (RuntimeError, SolveError):
+        except (RuntimeError, SolveError) as error:
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
             return None
         scaled[1:, :held], scaled[1:, held:] = self._x.reshape(-1, held), self._z.reshape(len(_GRID) - 1, -1)
         return scaled if np.isfinite(scaled).all() else None

@@ -27,8 +27,9 @@ class Run:
         self.sample, floors = self.dae.sample_from(z)
         trials = [self.sample]
         if signals:
+            lag = self.dae.space_time.one(z, np.zeros(1))[0]
             trials.append(extreme := self.sample.copy())
-            extreme[self.dae.inputs] = [signal.values.max() for signal in signals]
+            extreme[self.dae.inputs] = [signal.highest(lag) for signal in signals]
             solved = self._solved(extreme, np.maximum(abs(extreme), 1e-6))
             trials[1] = extreme if solved is None else solved
         self.sizes = machine.sizer.sizes(z, floors, trials)

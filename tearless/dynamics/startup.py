@@ -56,8 +56,7 @@ def _simulate(steady: Steady) -> bool:
     dae, z = machine.dae, machine.dae.system.pull()
     fill_with_feed(dae.system, z, holdups)
     run = Run(machine, z, [])
-    with np.errstate(all="ignore"):
-        span = _TURNOVERS * np.sum(1 / abs(run.sample[dae.turnovers]))
+    span = _TURNOVERS * dae.space_time.one(z, np.zeros(1))[0]
     if not 0 < span < np.inf:
         return False
     run.go(float(span), 1e-3, most_starts=25)

@@ -10,10 +10,10 @@ import numpy as np
 
 from tearless.checks import Check, Checks
 from tearless.dynamics.changes import Signal
-from tearless.dynamics.conservation import mesh_errors
 from tearless.dynamics.events import Event
 from tearless.dynamics.filling import Filling, fill_with_feed
 from tearless.dynamics.machine import Machine
+from tearless.dynamics.meshing import mesh_errors, refine
 from tearless.dynamics.panels import DEGREE, Panels
 from tearless.dynamics.plant import inputs_of, plant_of
 from tearless.dynamics.readings import Histories
@@ -33,10 +33,9 @@ from tearless.steady.results import load_state
 from tearless.steady.solve import Steady
 from tearless.wording import listed
 
-# A jump that plug flow carries along is never resolved, so refinement stops at this many elements a tube.
-_MOST_ELEMENTS = 40
-# The mesh's error estimate is of a lower order than the values at the ports, and this many times their error or more.
-_MESH_SLACK = 10
+_MOST_ROUNDS = 10
+# The mesh is refined towards rtol. Where a front prevents that, an error of this many times more draws a warning.
+_MESH_SLACK = 100
 
 
 class Transient:
@@ -117,24 +116,28 @@ class Transient:
         entries = {event: self.flowsheet.entry(event.path) for event in events}
         levels = {e: entries[e].read(e.value, f"The Event on {e.path}") for e in events if e.value is not None}
         has_tubes = len(model.axes) > len(batches_of(model))
-        # Runs that only find the mesh need not be accurate in time.
-        local = max(rtol, 1e-4) if has_tubes else rtol
-        for _ in range(12):
+        # Runs that only find the mesh need not be accurate in time, nor the last more so than its mesh allows.
+        local, is_last = (max(rtol, 1e-3), rtol >= 1e-3) if has_tubes else (rtol, True)
+        for rounds_left in range(_MOST_ROUNDS, -1, -1):
             run = self._start()
             try:
                 run.go(duration, local, [(event, level) for event, level in levels.items() if event.stop])
             except OutOfTime:
                 run.failure, errors = "its time limit has passed", {}
                 break
-            errors = mesh_errors(run.dae, *run.history(), run.constants) if has_tubes else {}
-            worst = max((error.max() for error in errors.values()), default=0.0) / _MESH_SLACK
-            is_refined = self._refine(errors)
-            if run.failure and not is_refined:
+            errors = mesh_errors(run)
+            worst = max((error.max() for error in errors.values()), default=0.0)
+            if (is_last and worst <= 3 * rtol) or not rounds_left:
                 break
-            if not is_refined and local <= max(rtol, 0.3 * worst):
-                break
-            if not is_refined or worst < 300 * rtol:
-                local = rtol if is_refined else max(rtol, 10 ** np.floor(np.log10(0.3 * worst + 1e-300)))
+            refined = [axis.name for axis, error in errors.items() if refine(axis, error, 2 * rtol)]
+            self.model.effort.say(f"The mesh error is {worst:.1e}. Refined: {listed(refined) or 'nothing'}.")
+            needed = float(np.clip(worst / 10, rtol, 100 * rtol))
+            if refined and worst < 30 * rtol:
+                local, is_last = rtol, True
+            elif not refined:
+                if run.failure or local <= 3 * needed:
+                    break
+                local = needed
         return self._report(run, events, levels, errors, local)
 
     def _start(self) -> Run:
@@ -152,20 +155,6 @@ class Transient:
         elif self.filling:
             self.filling.apply(system, z)
         return Run(machine, z, self.signals)
-
-    def _refine(self, errors: dict[Level, Array]) -> bool:
-        has_changed = False
-        for axis, error in errors.items():
-            excess = np.nan_to_num(error / (_MESH_SLACK * self.steady.rtol), nan=1e9)
-            room = max(_MOST_ELEMENTS - axis.mesh.count, 0)
-            # With little room left, only the worst elements are split.
-            while (mesh := axis.mesh.adapted(excess)).count > axis.mesh.count + room:
-                excess = excess / 1.5
-            if mesh.count > 1.1 * axis.mesh.count or (mesh.count > axis.mesh.count and room > _MOST_ELEMENTS / 4):
-                self.model.effort.say(f"Running again with {mesh.count} elements along {axis.name}.")
-                axis.remesh(mesh)
-                has_changed = True
-        return has_changed
 
     def _find_events(self, run: Run, events: list[Event], levels: dict[Event, float]) -> dict[str, Any]:
         reader, (panels, samples) = run.machine.reader, run.history()

@@ -44,8 +44,10 @@ def solve(flowsheet: Any, *, rtol: float, start: Result | None, time_limit: Any,
         ]
     result = stability.attached_to(result, *notes)
     if stability.stable is False:
-        warnings.warn(caution := _caution(steady, stability), TearlessWarning, stacklevel=3)
-        result = replace(result, remarks=(*result.remarks, caution))
+        result = replace(result, remarks=(*result.remarks, _caution(steady, stability)))
+        # A design is the state that was asked for, so it is only remarked on.
+        if not plant_of(steady).is_design:
+            warnings.warn(result.remarks[-1], TearlessWarning, stacklevel=3)
     return result
 
 

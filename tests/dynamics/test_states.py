@@ -125,8 +125,9 @@ def test_a_design_is_judged_with_its_volume_held():
     fs = cstr_multiplicity.build()
     fs.free("reactor.volume")
     fs.fix("reactor.conversion[A]", 0.4)
-    with pytest.warns(TearlessWarning, match=r"unstable with reactor\.volume held"):
-        fs.solve()
+    result = fs.solve()
+    assert result.stable is False
+    assert "unstable with reactor.volume held" in result.remarks[-1]
 
 
 def test_a_long_loop_is_judged_by_its_outermost_eigenvalues():

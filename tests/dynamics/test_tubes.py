@@ -6,8 +6,8 @@ import pickle
 import numpy as np
 import pytest
 
-from flowsheets import cooled_bed, feed_effluent
-from tearless import Pulse, Ramp, Step, TearlessWarning, simulate
+from flowsheets import cooled_bed, feed_effluent_multiplicity
+from tearless import Event, Pulse, Ramp, Step, TearlessWarning, simulate
 from tests.dynamics.plants import expanding_gas, first_order, si
 from unit_models import PFR, DispersionReactor
 
@@ -35,10 +35,11 @@ def test_plug_flow_delays_a_ramp_by_its_space_time():
 
 def test_a_jump_in_plug_flow_arrives_on_time_with_a_warning():
     fs = first_order(PFR(volume="10 L", thermal="isothermal"))
+    arrival = Event("reactor.outlet.concentration[tracer]", "0.5 mol/L", name="arrival")
     with pytest.warns(TearlessWarning, match="reactor carries a front too sharp"):
-        run = simulate(fs, "15 s", {"feed.concentration[tracer]": Step("1 mol/L")})
-    leaving = si(run.at(["9.5 s", "10.5 s"])["reactor.outlet.concentration[tracer]"])
-    assert leaving == pytest.approx([0, 1000], abs=1)
+        run = simulate(fs, "15 s", {"feed.concentration[tracer]": Step("1 mol/L")}, events=arrival)
+    assert si(run.events["arrival"]) == pytest.approx([10], rel=2e-3)
+    assert si(run.integral(arrival.path)) == pytest.approx(5000, rel=1e-4)
     assert not run.checks["mesh error"].passed
 
 
@@ -46,14 +47,12 @@ def test_a_jump_in_plug_flow_arrives_on_time_with_a_warning():
     ("build", "path", "value", "duration"),
     [
         (lambda: expanding_gas(PFR(volume="100 L")), "feed.temperature", "550 K", 20),
-        (feed_effluent.build, "feed.temperature", "300 K", 30000),
+        (feed_effluent_multiplicity.build, "feed.temperature", "320 K", 2000),
     ],
 )
 def test_a_long_run_ends_at_the_steady_state(build, path, value, duration):
     fs = build()
     run = simulate(fs, f"{duration} s", {path: Ramp(value, duration=f"{duration / 10} s")}, rtol=1e-5)
-    fs.free("reactor.conversion[A]")
-    fs.fix("reactor.volume", run.final["reactor.volume"])
     fs.fix(path, value)
     steady = fs.solve()
     for name in "reactor.conversion[A]", "reactor.hot_spot_temperature":
