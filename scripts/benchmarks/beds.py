@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.integrate import quad
 from scipy.optimize import minimize
 
-from benchmarks.harness import Row, interleaved, relative_error
+from benchmarks.harness import Row, interleaved, relative_error, timed
 from tearless import Arrhenius, Flowsheet, IdealGas, Reaction, optimize, solve_sequential
 from tearless.quantities import GAS_CONSTANT
 from unit_models import PFR, Feed, Heater, Mixer, Splitter
@@ -99,12 +99,14 @@ def reference() -> float:
     rise = -HEAT * FRACTION / HEAT_CAPACITY
 
     def time_in_bed(entering: float, leaving: float, inlet_temperature: float) -> float:
-        def slowness(conversion: float) -> float:
+        def rate(conversion: float) -> float:
             energy = GAS_CONSTANT * (inlet_temperature + rise * (conversion - entering))
             forward = FACTOR * math.exp(-ENERGY / energy) * (1 - conversion)
-            return 1 / max(forward - REVERSE_FACTOR * math.exp((HEAT - ENERGY) / energy) * conversion, 1e-12)
+            return forward - REVERSE_FACTOR * math.exp((HEAT - ENERGY) / energy) * conversion
 
-        return float(quad(slowness, entering, leaving, epsabs=0, epsrel=1e-11)[0])
+        if leaving < entering or rate(leaving) <= 0:
+            return math.inf
+        return float(quad(lambda conversion: 1 / rate(conversion), entering, leaving, epsabs=0, epsrel=1e-11)[0])
 
     def volume(x: NDArray[np.float64]) -> float:
         first, second, cooled_once, cooled_twice, ratio = x * [1, 1, 1000, 1000, 1]
@@ -120,7 +122,8 @@ def reference() -> float:
 
 
 def measure() -> list[Row]:
-    ours, theirs = interleaved(simultaneous, sequential, repeats=2)
+    # The baseline is too slow to repeat, and long enough for its imports not to count.
+    (ours,), theirs = interleaved(simultaneous), timed(sequential)
     exact, (volume, solves) = reference(), theirs.value
     return [
         Row(

@@ -146,6 +146,13 @@ def test_several_starts_find_the_better_of_two_optima():
     assert any("of 4 starts" in line for line in best.remarks)
 
 
+def test_an_objective_that_saturates_inside_the_range():
+    fs = one_reactor(PFR(volume="1 L"))
+    best = optimize(fs, maximize="reactor.conversion[A]", vary={"reactor.volume": (0, "1 m^3")})
+    assert best.objective.m == approx(1, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:This (optimum is an|steady state is) unstable")
 def test_specifications_stay_and_an_optimum_starts_the_next():
     fs = feed_effluent.build()
     before = fs.specifications

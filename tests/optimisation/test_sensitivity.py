@@ -13,6 +13,7 @@ from tests.optimisation.plants import FLOW, K1, one_reactor
 from unit_models import CSTR, PFR, Feed
 
 
+@pytest.mark.filterwarnings("ignore:This steady state is unstable")
 @pytest.mark.parametrize(
     ("build", "outputs", "inputs"),
     [

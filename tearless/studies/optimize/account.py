@@ -27,7 +27,7 @@ def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) 
         study.square, steady.structure, steady.rtol, {"method": "IPOPT, with the decisions free", "seconds": seconds}
     )
     groups = _distinct(optima, steady.rtol)
-    optimum = {
+    optimum: dict[str, Any] = {
         "name": objective.words,
         "sense": "minimum" if study.statement.sense > 0 else "maximum",
         "objective": [best.objective, objective.unit],

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
+from tearless.errors import SolveError
 from tearless.solver.ipopt import ITERATION_LIMIT, Outcome
 from tearless.steady.continuation import ROUGH
 from tearless.steady.problem import MOST_ELEMENTS
@@ -16,6 +18,7 @@ from tearless.studies.optimize import verdicts
 from tearless.studies.optimize.prices import Active, active_limits, at_bounds
 from tearless.studies.optimize.program import MARGIN, Program
 from tearless.studies.optimize.study import Study
+from tearless.studies.sensitivity import derivatives
 
 _ROUNDS, _FAILURES, _GAINS = 60, 8, 3
 # How far one run of IPOPT may take a decision that has no bound, and all runs together, relative to its size.
@@ -71,6 +74,11 @@ class Descent:
                     self.reach *= 2 if is_fenced else 1
                     verdicts.refuse_endless(study, first, _ENDLESS, _ENDLESS**2)
                     continue
+            elif self._is_level(program):
+                objective = float(study.readings()[0])
+                return Optimum(
+                    objective, abs(objective), model.values[study.leaves], [], model.snapshot(), is_flat=True
+                )
             elif self._has_gained(program, outcome):
                 trusted, is_near = model.snapshot(), False
                 if (gains := gains + 1) <= _GAINS:
@@ -102,6 +110,18 @@ class Descent:
         if outcome.converged:
             self.problem.push(program.unscaled(outcome.x))
         return outcome.converged and self._refine()
+
+    def _is_level(self, program: Program) -> bool:
+        """Whether a run gave up because, at its start, the objective's slope is lost in the mesh error."""
+        study, square = self.study, self.study.square
+        is_plain = not self.is_elastic and all(decision.axis is None for decision in study.decisions)
+        if not is_plain or program.excess > 0 or not square.solve(study.steady.rtol, rounds=2, iterations=5):
+            return False
+        with suppress(SolveError):
+            slopes = derivatives(square, square.system.reading(study.kernel), study.leaves)[0]
+            changes = abs(slopes) * program.column_scale[np.concatenate(program.places)]
+            return bool(changes.max() <= 0.1 * study.steady.rtol * abs(study.readings()[0]))
+        return False
 
     def _has_gained(self, program: Program, outcome: Outcome) -> bool:
         """Whether the flowsheet solves at the decisions where a run gave up, and does better than at its start."""

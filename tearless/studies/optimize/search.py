@@ -24,6 +24,7 @@ def search(study: Study, starts: int, start: Result | None) -> list[Optimum]:
     optima: list[Optimum] = []
     unsolved: list[SolveError] = []
     failures: list[SolveError] = []
+    is_convincing = False
     for number, values in enumerate(islice(starting_points(study.decisions), starts + _SPARE_STARTS)):
         earlier = None if number else start
         if obstacle := _solve_near(study, values, earlier):
@@ -33,12 +34,13 @@ def search(study: Study, starts: int, start: Result | None) -> list[Optimum]:
                 _refuse_undefined(study, values)
                 first, is_near = study.readings()[0], earlier is not None and "optimum" in earlier.extras
                 optima.append(found := Descent(study).run(is_near=is_near))
-                found.is_flat = not (is_near or found.active) and _is_flat(study, found, first)
+                has_gained = is_near or abs(found.objective - first) > 1e-7 * found.scale
+                found.is_flat |= not (has_gained or found.active) and _is_flat(study, found)
+                is_convincing |= has_gained or not found.is_flat
             except (OutOfTime, verdicts.Unbounded):
                 raise
             except SolveError as error:
                 failures.append(error)
-        is_convincing = any(not optimum.is_flat for optimum in optima)
         if number + 1 >= starts and (is_convincing or len(failures) > _SPARE_DESCENTS):
             break
     if not optima:
@@ -73,9 +75,9 @@ def _refuse_undefined(study: Study, values: list[float]) -> None:
             )
 
 
-def _is_flat(study: Study, found: Optimum, first: float) -> bool:
-    """Whether nothing was gained, and a small move of any decision loses nothing, as where a reaction has ended."""
-    return abs(found.objective - first) <= 1e-7 * found.scale and all(
+def _is_flat(study: Study, found: Optimum) -> bool:
+    """Whether a small move of any decision loses nothing, as where a reaction has ended."""
+    return all(
         _is_as_good(study, found, number, value + 0.02 * (abs(value) or 1) * (1 if value < decision.high / 2 else -1))
         for number, (decision, value) in enumerate(zip(study.decisions, found.decisions, strict=True))
         if decision.axis is None

@@ -73,7 +73,8 @@ class Study:
     def _refuse_unsettled(self) -> None:
         structure = self.steady.structure
         free, undefined = set(structure.selection.free.tolist()), set(map(id, structure.undefined))
-        for leaf in (leaf for x in [self, *self.profile_limits] for leaf in x.kernel.leaves):
+        kernels = [self.kernel, *(profile.kernel for profile in self.profile_limits)]
+        for leaf in (leaf for kernel in kernels for leaf in kernel.leaves):
             number = self.model.index.get(id(leaf))
             if id(leaf) in undefined or not (number is None or number in free or self.model.fixed[number]):
                 raise SpecificationError(
