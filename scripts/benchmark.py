@@ -41,7 +41,9 @@ def hardware() -> str:
 
 
 def cost(value: float, unit: str) -> str:
-    return f"{value * 1000:.3g} ms" if unit == "s" and value < 0.9995 else f"{value:.3g} {unit}"
+    if unit == "s" and value < 1:
+        value, unit = 1000 * value, "ms"
+    return f"{float(f'{value:.3g}'):,g} {unit}"
 
 
 def cells(row: Row) -> list[str]:

@@ -115,14 +115,21 @@ def measure() -> list[Row]:
         result = first
         return [(result := solve(k, rtol=rtol, start=result))[MASS].magnitude for k in later]
 
-    *ours, theirs = interleaved(
-        lambda: sweep(fs, {PATH: (later, "m^3/mol/s")}, MASS, rtol=rtol, start=first, progress=False)[MASS],
+    def swept(start: Result, **options: float) -> np.ndarray:
+        return sweep(fs, {PATH: (later, "m^3/mol/s")}, MASS, start=start, progress=False, **options)[MASS].to_numpy()
+
+    fine = solve(RATE_CONSTANTS[0])
+    by_default, *ours, theirs = interleaved(
+        lambda: swept(fine),
+        lambda: swept(first, rtol=rtol),
         solve_each,
         lambda: [bed.solve(k) for k in later],
         repeats=2,
     )
     notes = {
-        "in a `sweep`": f"The mean of {len(later)} steps of 2 % in the rate constant, at `rtol={rtol:g}`.",
+        "in a `sweep`": f"The mean of {len(later)} steps of 2 % in the rate constant, at `rtol={rtol:g}`. "
+        f"At the default `rtol` it is {theirs.seconds / by_default.seconds:.2g}× faster, with an error of "
+        f"{relative_error(by_default.value, exact[1:]):.0e}.",
         "by `fs.solve(start=)`": "The same steps. Each makes a whole result, with every path and profile.",
     }
     return [
