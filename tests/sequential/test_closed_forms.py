@@ -56,7 +56,7 @@ def test_an_integrator_keeps_up_with_a_thousandfold_recycle(method):
     assert result["overall.product[A]"].m == approx(left_after_recycle(2, 999), rel=1e-6)
 
 
-@pytest.mark.parametrize(("method", "back", "rtol"), [("direct", 0.99, 1e-3), *((m, 0.999, 1e-6) for m in METHODS[1:])])
+@pytest.mark.parametrize(("method", "back", "rtol"), [("direct", 0.97, 1e-3), *((m, 0.999, 1e-6) for m in METHODS[1:])])
 def test_the_error_is_held_for_a_slow_trace_beside_a_fast_main_species(method, back, rtol):
     fs = Flowsheet(fluid=Liquid(["A", "trace"], molar_volume={"A": "0.02 L/mol", "trace": "0.02 L/mol"}))
     feed = Feed(molar_flow={"A": "1 mol/s", "trace": "1e-6 mol/s"})

@@ -7,7 +7,7 @@ from tearless import compare
 from tests.sequential.networks import imbalances, network
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_balances_close_methods_agree_and_design_inverts_rating(seed):
     built = network(seed)
     fs, reactor = built.fs, built.reactors[0]

@@ -9,6 +9,7 @@ import numpy as np
 from tearless.equations.kernel import Array
 from tearless.quantities import with_unit
 from tearless.studies.sequential.acceleration import Direct
+from tearless.studies.sequential.loop import CLOSURE
 from tearless.studies.sequential.order import Order
 from tearless.studies.sequential.roots import Search, Stuck, Unknowns
 from tearless.wording import listed
@@ -47,6 +48,7 @@ class Design:
         order.tolerance = max(rtol / (100 if len(self.adjusted) else 10), 1e-11)
         loops = list(order.loops.values()) if with_tears else []
         if with_tears:
+            order.tolerance = min(order.tolerance, CLOSURE / 10)
             for _ in range(4):
                 model.values[np.concatenate([loop.leaves for loop in loops])] = order.once()
         else:
@@ -78,11 +80,20 @@ class Design:
         # A trace in a torn stream is moved on the scale of the stream, but a setting on its own.
         sizes[: len(self.adjusted)] = 0
         search = Search(residual, self._unknowns(leaves), order.tolerance / 10, sizes=sizes, slopes=slopes, keep=keep)
-        if not search.run(rtol / 10):
+        if not search.run(min(rtol, CLOSURE) / 10 if with_tears else rtol / 10):
             model.values[:] = nearest[0][1]
             raise Missed(self._shortfall(scales[: len(self.adjusted)]), nearest[0][0])
         self.slopes = None if search.slopes is None or with_tears else search.slopes * scales[:, None]
         model.values[self.released] = self.specified[self.released]
+
+    def settings(self) -> list[tuple[str, str]]:
+        """The path and unit of each adjusted unknown."""
+        model = self.model
+        if (key := ("adjusted", self.adjusted.tobytes())) not in model.cache:
+            entries = reversed(model.flowsheet.entries().items())
+            paths = {id(entry.numerator): (path, entry.unit) for path, entry in entries if entry.is_variable}
+            model.cache[key] = [paths.get(id(model.leaves[leaf]), (model.names[leaf], "")) for leaf in self.adjusted]
+        return list(model.cache[key])
 
     def _unknowns(self, leaves: Array) -> Unknowns:
         model, variables = self.model, [self.model.leaves[leaf] for leaf in leaves]
@@ -139,13 +150,8 @@ class Design:
         finally:
             for variable, number in fixed:
                 variable.set_value(number, skip_validation=True)
-        paths = {
-            id(entry.numerator): (path, entry.unit) for path, entry in reversed(entries.items()) if entry.is_variable
-        }
-        named = [
-            (paths.get(id(model.leaves[leaf]), (model.names[leaf], "")), model.values[leaf]) for leaf in self.adjusted
-        ]
-        settings = listed((f"{path} = {with_unit(float(number), unit)}" for (path, unit), number in named), most=4)
+        named = zip(self.settings(), model.values[self.adjusted].tolist(), strict=True)
+        settings = listed((f"{path} = {with_unit(number, unit)}" for (path, unit), number in named), most=4)
         asked = listed((text for text, _ in missed), most=4) or listed(
             (f"The constraint {x.name}" for x in own), most=4
         )

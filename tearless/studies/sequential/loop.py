@@ -17,6 +17,8 @@ from tearless.studies.sequential.roots import Stuck
 _TRACE_SHARE = 1e-7
 # A loop that multiplies an upset, or its own flow, by more than this has no steady state to speak of.
 _RUNAWAY = 1e7
+# What a torn stream gains or loses, against what the loop is fed, for the audit of the whole flowsheet to pass.
+CLOSURE = 2e-8
 _MOST_PASSES = 100_000
 
 
@@ -81,8 +83,9 @@ class Loop:
                 self.error = self._error(gap, sizes)
                 # Round-off in the gap, times the gain, is as near as any method can come.
                 is_at_round_off = passes - least_at > 20 and change < 1e-12
-                # Measuring has left the units at other values.
-                if self.error <= tolerance * (10 if is_at_round_off else 1) and passes > measured_at:
+                is_closed = is_at_round_off or change <= max(CLOSURE / self.amplification, 1e-14)
+                # Measuring has left the units at other values, so that pass cannot be the last.
+                if self.error <= tolerance * (10 if is_at_round_off else 1) and is_closed and passes > measured_at:
                     return
             if (excess := abs(used) / np.where(ceiling > 0, ceiling, np.inf)).max() > 1:
                 raise self._runaway(excess)

@@ -98,7 +98,7 @@ class Order(Passes):
     def _go_round(self, group: list[Member], tears: list[Link]) -> Array:
         # A loop amplifies the noise of its integrators as it does any other upset.
         gain = 10 ** np.floor(np.log10(self.loops[group[0]].amplification) + 0.5) if tears else 1.0
-        tolerance = float(np.clip(self.tolerance / 100 / gain, 1e-13, 1e-8))
+        tolerance = float(np.clip(min(self.tolerance / 100, 1e-9 if tears else 1e-8) / gain, 1e-13, None))
         for unit in group:
             for link in self._links_into[unit]:
                 if link not in tears:

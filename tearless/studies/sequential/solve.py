@@ -188,7 +188,7 @@ class _Sequential:
             "method": f"sequential, by {self.method().words}" if loops else "sequential",
             "rtol": rtol,
             "tears": [f"{link.source.path} to {link.destination.path}" for link in order.tears],
-            "adjusted": [model.names[leaf] for leaf in self.design.adjusted],
+            "adjusted": [path for path, _ in self.design.settings()],
             **counts,
             "seconds": time.monotonic() - began,
         }
