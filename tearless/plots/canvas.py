@@ -86,7 +86,10 @@ class Canvas:
             ax = self._right_axes(group[0].unit) if number else self.ax
             y = self.scale(ax.yaxis, shared_name([c.name for c in group]), group[0].unit, *(c.y for c in group))
             for place, curve in enumerate(group):
-                style: dict[str, Any] = {"color": f"C{colour}", "linestyle": "--" if number else "-." if colour % 20 > 9 else "-"}
+                style: dict[str, Any] = {
+                    "color": f"C{colour}",
+                    "linestyle": "--" if number else "-." if colour % 20 > 9 else "-",
+                }
                 if any(_coincide(curve, earlier) for earlier in group[:place]):
                     style["linestyle"] = (0, (4, 4))
                 style |= curve.style
@@ -208,8 +211,12 @@ def temperature_range(given: Any, low: float, high: float) -> tuple[float, float
     return low, high
 
 
-def use_log_time(ax: Any, times: Any) -> None:
+def use_log_time(ax: Any, curves: Sequence[Curve]) -> None:
     """Where most of what happens is over in a thousandth of the run, as in stiff kinetics, time goes by decades."""
-    positive = np.asarray(times)[np.asarray(times) > 0]
-    if positive.size and np.quantile(positive, 0.4) < 1e-3 * positive.max():
+    for curve in curves:
+        travelled = np.nancumsum(abs(np.diff(curve.y)))
+        if varies(curve.y) and curve.x[1:][np.searchsorted(travelled, 0.9 * travelled[-1])] > 1e-3 * curve.x[-1]:
+            return
+    # A step at the very start is no reason.
+    if any(varies(np.asarray(curve.y)[np.asarray(curve.x) > 0]) for curve in curves):
         ax.set_xscale("log", nonpositive="mask")

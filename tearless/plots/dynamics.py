@@ -49,7 +49,7 @@ def transient(run: Trajectory, y: Names = None, *, ax: Any = None, units: Units 
     for name, moments in run.events.items():
         for moment in x(moments.m_as("s")) if len(moments) <= 4 else ():
             canvas.ax.axvline(moment, color=GREY, linestyle=":", linewidth=1, label=literal(name))
-    use_log_time(canvas.ax, run.panels.times)
+    use_log_time(canvas.ax, curves)
     return canvas.finish()
 
 

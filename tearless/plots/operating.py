@@ -50,7 +50,7 @@ def conversion_temperature(
     if rates is not None and len(rates.names) == 1:
         _draw_rates(canvas, x, y, rates, train, np.linspace(low, high, 161))
     for name, kelvin, conversion in lines:
-        style: dict[str, Any] = {"color": GREY, "linestyle": ":", "label": "heating, cooling or mixing"}
+        style: dict[str, Any] = {"color": GREY, "linestyle": ":", "label": "other units"}
         if name in stages:
             is_tube, is_crowded = len(kelvin) > 2, len(stages) > len(_COLOURS)
             style = {"color": _COLOURS[0 if is_crowded else stages[name]], "linestyle": "-" if is_tube else "--"}
@@ -87,11 +87,16 @@ def _operating_lines(train: Train) -> Iterator[tuple[str, Any, Any]]:
 
 def _draw_rates(canvas: Canvas, x: Scale, y: Scale, rates: Rates, train: Train, kelvin: Any) -> None:
     stage = train.stages[0]
+    # The key is a product of the reaction as written if that runs backwards.
+    extent_per_conversion = float(rates.extent_at(stage.start + 1, stage, train)[0])
+    if not math.isfinite(extent_per_conversion):
+        return
+    direction = math.copysign(1, extent_per_conversion)
 
     def rate(conversion: Any, temperature: Any) -> Any:
-        return rates.rates(rates.extent_at(conversion, stage, train), temperature)[..., 0]
+        return direction * rates.rates(rates.extent_at(conversion, stage, train), temperature)[..., 0]
 
-    most = stage.start + rates.limits[1] / float(rates.extent_at(stage.start + 1, stage, train)[0])
+    most = stage.start + rates.limits[direction > 0] / extent_per_conversion
     conversions = np.linspace(0, most, 201)[1:-1]
     grid = rate(conversions[:, None], kelvin)
     if (grid < 0).any():

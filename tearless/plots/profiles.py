@@ -83,7 +83,7 @@ def _draw(
     canvas = Canvas(ax, units)
     canvas.curves(canvas.x(x, first.units[x], ends), curves)
     if x == "time":
-        use_log_time(canvas.ax, first[x])
+        use_log_time(canvas.ax, curves)
     return canvas.finish()
 
 
@@ -97,7 +97,11 @@ def _level(result: Result, unit: str | None, column: str) -> tuple[float, str] |
 def _usual_columns(tables: list[Table], is_overlay: bool) -> list[str]:
     moving = list({name: 0 for table in tables for name in table if varies(table[name].to_numpy())})
     first, heat = tables[0], [name for name in ("temperature", "coolant_temperature") if name in moving]
-    conversions = [name for name in moving if name.startswith("conversion[")]
+    conversions = [
+        name
+        for name in moving
+        if name.startswith("conversion[") and any(t[name].max() > 1e-8 for t in tables if name in t)
+    ]
     has_one_reaction = len(indices(first.columns, "rate")) == 1
     if conversions and (has_one_reaction or is_overlay):
         return [

@@ -65,10 +65,13 @@ class Rates:
             raise mismatch
 
     def _reproduces(self, result: Result, name: str) -> bool:
+        if not self.sizes.all():
+            return True
         columns = result.profiles.get(name)
         solved = np.array([columns[f"rate[{r}]"][0] for r in self.names]).T if columns else [self.extents / self.sizes]
         gap = abs(self.rates(self.extents, self.temperature) - solved[-1])
-        return not (gap > 1e-3 * np.max(np.abs(solved))).any()
+        # At equilibrium both rates are round-off, so they are also measured against what would convert the feed.
+        return not (gap > 1e-3 * np.max(np.abs(solved)) + np.nan_to_num(1e-6 * self.fed.sum() / self.sizes)).any()
 
     def _outputs(self, extents: Any, temperature: Any) -> Any:
         flows = self.fed + np.asarray(extents) @ self.counts

@@ -18,6 +18,8 @@ from tearless.report.selection import number_at
 from tearless.result import Result
 
 _MOST_NAMED = 6
+# A smaller change of conversion may be mesh error.
+_LEAST_STEP = 1e-8
 
 
 def levenspiel(
@@ -37,7 +39,11 @@ def levenspiel(
     """
     require(result, Result, "levenspiel")
     train = Train(result, unit, species)
-    stages = [s for s in train.stages if train.size(s) and s.end > s.start and f"{s.name}.peclet" not in result.values]
+    stages = [
+        s
+        for s in train.stages
+        if train.size(s) and s.end - s.start > _LEAST_STEP and f"{s.name}.peclet" not in result.values
+    ]
     if not stages:
         raise InputError(
             f"No reactor here is an ideal tube or tank that consumes {train.key}, so none has an area to shade."
@@ -93,7 +99,10 @@ def _outline(train: Train, stage: Stage, size: str) -> tuple[Any, Any]:
     integrals = CubicSpline(places, rates).antiderivative()(places)
     norms = np.maximum(abs(integrals).max(axis=0), 1e-300)
     slopes = rates @ (np.linalg.lstsq(integrals / norms, conversions[rows] - stage.start, rcond=1e-9)[0] / norms)
-    return conversions[rows][slopes > 0], 1 / slopes[slopes > 0]
+    # What follows once a reactant is used up, or equilibrium is reached, is a line of no width.
+    is_at_work = (slopes > 0) & (stage.end - conversions[rows] > 1e-5 * (stage.end - stage.start))
+    is_at_work[-1] = is_at_work[-2] and slopes[-1] > 0.1 * slopes[-2]
+    return conversions[rows][is_at_work], 1 / slopes[is_at_work]
 
 
 def _heights(rates: Rates, train: Train, stage: Stage, conversions: Any) -> Any:

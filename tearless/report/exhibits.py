@@ -128,7 +128,7 @@ def _comparison(results: Several, display: Display) -> Sections:
         if path not in found and path in result
     )
     outcome = side_by_side(list(results), rows(found), display)
-    if any(result.stable is not None for result in results.values()):
+    if any(result.stable is False for result in results.values()):
         stability = ("stability", "", *(_STABILITY[result.stable] for result in results.values()))
         outcome.rows = [outcome.rows[0], stability, *outcome.rows[1:]]
     return {

@@ -82,6 +82,10 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
     for name in profile_names(result, of_pellets=False)[:_MOST_OF_A_KIND]:
         columns = result.profiles[name]
         moving = [column for column, (values, _) in columns.items() if varies(values)]
+        if not any(
+            column.startswith(("concentration[", "molar_flow[", "temperature", "pressure")) for column in moving
+        ):
+            continue
         yield (
             f"{name}: {'through the batch' if 'time' in columns else 'from inlet to outlet'}",
             partial(plots.profile, result, name),
@@ -101,7 +105,8 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
         )
     yield "Resistances to reaction", partial(plots.resistances, result)
     for name in exchangers_of(result)[:_MOST_OF_A_KIND]:
-        yield f"{name}: temperatures", partial(plots.exchanger, result, name)
+        if abs(number_at(result, f"{name}.duty")) > 1e-9:
+            yield f"{name}: temperatures", partial(plots.exchanger, result, name)
     reactions = {path.partition(".extent[")[2] for path in result.values} - {""}
     has_tube = any("molar_flow" in column for columns in result.profiles.values() for column in columns)
     has_curve = has_tube or flowsheet is not None or len(result.layout["units"]) > 2
@@ -112,9 +117,10 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
         is_reversible = flowsheet is not None and any(b.reaction.is_reversible for b in flowsheet.reactions.bound)
         if varies(temperatures) or is_reversible:
             yield "Conversion against temperature", partial(plots.conversion_temperature, result, flowsheet)
-    if flowsheet is not None:
+    if flowsheet is not None and any(number for path, (number, _) in result.values.items() if path.endswith(".heat")):
         yield "Heat generation and removal", partial(plots.heat_balance, result, flowsheet)
-    if len(reactions) != 1 or not has_curve or any(unit["kind"] == "Separator" for unit in result.layout["units"]):
+    separates = any(unit["kind"] == "Separator" for unit in result.layout["units"])
+    if len(result.layout["streams"]) > 1 and (len(reactions) != 1 or not has_curve or separates):
         yield "Molar flows", partial(plots.flows, result)
 
 
@@ -131,6 +137,6 @@ def _of_several(results: Several, flowsheet: Any) -> Iterator[Picture]:
         yield "Inside the pellet", partial(plots.pellet, results)
         if any(varies(r.profiles[profile_names(r, of_pellets=True)[0]]["temperature"][0]) for r in results.values()):
             yield "Temperature inside the pellet", partial(plots.pellet, results, y="temperature")
-    states = [result for result in results.values() if result.stable is not None]
-    if len(states) > 1 and flowsheet is not None:
-        yield "Heat generation and removal", partial(plots.heat_balance, states, flowsheet)
+    statements = {tuple(f"{number_at(result, path):.9g}" for path in result.specified) for result in results.values()}
+    if len(statements) == 1 and flowsheet is not None:
+        yield "Heat generation and removal", partial(plots.heat_balance, results, flowsheet)

@@ -50,6 +50,13 @@ def test_a_transient_follows_its_closed_form_between_samples(step, ax):
     assert concentration == pytest.approx(0.3 - 0.1 * np.exp(-15 * minutes), rel=1e-4)
 
 
+def test_time_goes_by_decades_only_where_it_all_happens_at_the_start(step, ax):
+    assert plots.transient(step, "feed.molar_flow[A]", ax=ax).get_xscale() == "linear"
+    fs = Flowsheet(Liquid(["A", "B"]), [Reaction("A -> B", k="1 L/mol/s", orders={"A": 2})])
+    fs.reactor = BatchReactor(volume="1 L", concentration={"A": "1 mol/L"}, time="1e6 s")
+    assert plots.profile(fs.solve(), ax=ax.figure.add_subplot()).get_xscale() == "log"
+
+
 def test_a_phase_plane_runs_from_its_marked_start(step, ax):
     paths = [f"reactor.outlet.concentration[{j}]" for j in "AB"]
     plots.phase_plane({"step": step}, *paths, ax=ax)
