@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
+from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.newton import TRACE_SHARE, Factor, Singular, Square, newton
 from tearless.steady.problem import MOST_ELEMENTS
 from tearless.steady.solve import Steady
@@ -170,9 +171,11 @@ class Curve:
                 break
             self._move(root.x[-1])
             self.problem.push(root.x[:-1])
-            if not self.problem.system.axes or not self.problem.adapt(self.rtol, coarsen=not done):
+            # No mesh is fine enough for a negative flow, as beyond washout.
+            is_final = not self.problem.system.axes or has_negative_flow(self.model)
+            if is_final or not self.problem.adapt(self.rtol, coarsen=not done):
                 return self.here(point.heading)
-            if any(axis.mesh.count > MOST_ELEMENTS for axis in self.problem.system.axes):
+            if any(axis.mesh.count > min(5 * mesh.count + 15, MOST_ELEMENTS) for axis, mesh, *_ in point.snapshot.axes):
                 break
             guess = self._pull()
         return None

@@ -77,12 +77,15 @@ class Integrator:
         self._x0, self._z0, self._p = (self._idas.inputs[function.index_in(name)] for name in ("x0", "z0", "p"))
         self._x, self._z = (self._idas.outputs[function.index_out(name)] for name in ("xf", "zf"))
 
-    def run(self, sample: Array, constants: Array, sizes: Array, length: float, *, is_thrifty: bool) -> Iterator[Array]:
+    def run(
+        self, sample: Array, constants: Array, sizes: Array, length: float, lag: float, *, is_thrifty: bool
+    ) -> Iterator[Array]:
         """Runs of whole panels, each an array of samples, from a consistent ``sample`` for ``length`` seconds.
 
-        If it ``is_thrifty``, a stretch that one panel describes well enough is returned as that.
+        ``lag`` is the plant's space time, if it has one. If it ``is_thrifty``, a stretch that one panel describes
+        well enough is returned as that.
         """
-        dae, done, span, start, setbacks = self.dae, 0.0, length, sample[-1], 0
+        dae, done, span, start, setbacks = self.dae, 0.0, min(length, 100 * lag or length), sample[-1], 0
         while done < length:
             dae.model.effort.spend("integrator starts")
             is_last = span >= 0.999 * (length - done)
@@ -119,13 +122,17 @@ class Integrator:
         scaled[0] = sample[:count] / sizes
         self._x0[:], self._z0[:] = scaled[0, :held], scaled[0, held:]
         self._p[:] = np.concatenate([[span], sizes, sample[count:], constants])
-        try:
-            # SUNDIALS reports a failure on standard error too, and here a failure only means a shorter stretch.
-            with redirect_stderr(io.StringIO()):
+        # A failure only means a shorter stretch. SUNDIALS reports it on standard error, and Ctrl-C nowhere else.
+        with redirect_stderr(io.StringIO()) as report:
+            try:
                 self._idas()
-        except (RuntimeError, SolveError) as error:
-            if "KeyboardInterrupt" in str(error):
-                raise KeyboardInterrupt from None
+                has_failed = False
+            except (RuntimeError, SolveError) as error:
+                has_failed = True
+                report.write(str(error))
+        if "KeyboardInterrupt" in report.getvalue():
+            raise KeyboardInterrupt
+        if has_failed:
             return None
         scaled[1:, :held], scaled[1:, held:] = self._x.reshape(-1, held), self._z.reshape(len(_GRID) - 1, -1)
         return scaled if np.isfinite(scaled).all() else None

@@ -39,7 +39,7 @@ def _errors(run: Run, axis: Level) -> Array:
         # What is next to nothing beside the main flows cannot be known to more digits than they are.
         sizes.append(abs(flux).max(axis=(1, 2, 3)) + abs(floor) * np.where(axis.nonnegative, 1e2, 1) + 1e-300)
     jump, size, weights = np.concatenate(jumps), np.concatenate(sizes), panels.quadrature
-    memory = _MEMORY * dae.space_time.one(run.z, np.zeros(1))[0]
+    memory = _MEMORY * run.lag
     lasting = np.tensordot(weights, jump, 1) / (np.minimum(weights @ size, memory * size.max(axis=0)) + 1e-300)
     errors: Array = np.minimum(lasting, jump.max(axis=0) / size.max(axis=0)).max(axis=1)
     return errors

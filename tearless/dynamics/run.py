@@ -25,11 +25,11 @@ class Run:
         self.machine, self.dae, self.z, self.signals = machine, machine.dae, z, signals
         self.constants = z[self.dae.constant_places]
         self.sample, floors = self.dae.sample_from(z)
+        self.lag = float(np.nan_to_num(abs(self.dae.space_time.one(z, np.zeros(1))[0])))
         trials = [self.sample]
         if signals:
-            lag = self.dae.space_time.one(z, np.zeros(1))[0]
             trials.append(extreme := self.sample.copy())
-            extreme[self.dae.inputs] = [signal.highest(lag) for signal in signals]
+            extreme[self.dae.inputs] = [signal.highest(self.lag) for signal in signals]
             solved = self._solved(extreme, np.maximum(abs(extreme), 1e-6))
             trials[1] = extreme if solved is None else solved
         self.sizes = machine.sizer.sizes(z, floors, trials)
@@ -67,7 +67,12 @@ class Run:
             self.sample[-1] = start
             try:
                 blocks = integrator.run(
-                    self.sample, self.constants, self.sizes[dae.states], end - start, is_thrifty=len(breaks) > 12
+                    self.sample,
+                    self.constants,
+                    self.sizes[dae.states],
+                    end - start,
+                    self.lag,
+                    is_thrifty=len(breaks) > 12,
                 )
                 for number, block in enumerate(blocks):
                     block[:, -1] = np.minimum(block[:, -1], end)

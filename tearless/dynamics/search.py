@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tearless.dynamics.curve import Curve, Gauge, Point
-from tearless.dynamics.feedback import back_mixed
+from tearless.dynamics.feedback import back_mixed, self_accelerating
 from tearless.dynamics.plant import inputs_of, plant_of
 from tearless.dynamics.vessels import places_of
 from tearless.equations.kernel import Array
@@ -55,6 +55,8 @@ class Search:
     def run(self) -> list[State]:
         """Search from the state that the model holds."""
         self.states.append(first := State(self.model.snapshot(), self.gauge.read()))
+        if self.model.axes and not (self._is_design or self_accelerating(self.model)):
+            return self.states
         self._trace_all()
         if back_mixed(self.model) or self._is_design:
             for _ in self._other_starts(first):
@@ -97,7 +99,8 @@ class Search:
                 return False
             # A profile grows ever sharper and dearer with the rate, so it is left once it has stopped responding.
             response = abs(point.weights * point.heading)[:-1].max(initial=0) / max(abs(point.tangent[-1]), 1e-300)
-            is_leaving = point.coordinate * point.tangent[-1] > 0 and abs(point.coordinate) > 3
+            is_leaving = point.coordinate * point.tangent[-1] > 0
+            is_leaving &= abs(point.coordinate) > 3 or (point.coordinate > 0 and response < 0.01)
             if self.model.axes and is_leaving and not is_returning and response <= min(previous, 0.7):
                 return False
             previous = response

@@ -56,10 +56,9 @@ def _simulate(steady: Steady) -> bool:
     dae, z = machine.dae, machine.dae.system.pull()
     fill_with_feed(dae.system, z, holdups)
     run = Run(machine, z, [])
-    span = _TURNOVERS * dae.space_time.one(z, np.zeros(1))[0]
-    if not 0 < span < np.inf:
+    if not run.lag:
         return False
-    run.go(float(span), 1e-3, most_starts=25)
+    run.go(_TURNOVERS * run.lag, 1e-3, most_starts=25)
     dae.system.push(np.where(np.isfinite(end := dae.sampled(dae.z).one(run.sample, run.constants)), end, z))
     if steady.problem.solve(steady.rtol) and stability_of(steady).stable:
         return True

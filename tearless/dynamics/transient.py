@@ -240,5 +240,5 @@ def _failure(run: Run, unbalanced: list[Check], trajectory: Trajectory) -> Solve
         check = unbalanced[0]
         message = f"{check.where}: {check.remedy} (The audit of {check.name} failed by {check.value:.3g}.)"
     error = SolveError(f"{message} The run so far is this error's .trajectory.")
-    error.trajectory = trajectory  # type: ignore[attr-defined]
+    error.trajectory = trajectory
     return error

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from flowsheets import cstr_multiplicity, isothermal_bed, jacketed_cstr
+from flowsheets import cstr_multiplicity, isothermal_bed, jacketed_cstr, oscillating_cstr
 from tearless import (
     Event,
     InputError,
@@ -104,6 +104,14 @@ def test_driving_a_result_is_refused_as_high_index():
     with pytest.raises(SpecificationError, match=r"reactor\.outlet\.temperature dictates.*high index"):
         fs = first_order(CSTR(volume="10 L", duty=None, outlet_temperature="310 K"))
         simulate(fs, "1 s", {"reactor.outlet.temperature": Step("320 K")})
+
+
+def test_a_run_that_passes_its_time_limit_keeps_its_trajectory():
+    fs = oscillating_cstr.build()
+    simulate(fs, "1 s", initial="feed")
+    with pytest.raises(SolveError, match="its time limit has passed") as caught:
+        simulate(fs, "1000 h", initial="feed", time_limit=0.2)
+    assert si(caught.value.trajectory["reactor.temperature"][0]) == pytest.approx(300)
 
 
 def test_a_run_that_blows_up_says_when_and_where_and_keeps_its_trajectory():
