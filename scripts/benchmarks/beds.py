@@ -16,18 +16,18 @@ from tearless.quantities import GAS_CONSTANT
 from unit_models import PFR, Feed, Heater, Mixer, Splitter
 
 # A <-> B in an inert gas. The feed is cold, so some of the hot product returns to light the first bed. All in SI.
-FLOW, FRACTION, FEED_TEMPERATURE, PRESSURE, HEAT_CAPACITY = 1000.0, 0.4, 410.0, 1e6, 42.0
+FLOW, FRACTION, FEED_TEMPERATURE, PRESSURE, HEAT_CAPACITY = 1000.0, 0.4, 425.0, 1e6, 42.0
 FACTOR, REVERSE_FACTOR, ENERGY, HEAT = 10.0, 1e4, 41570.0, -41570.0
 CONVERSION = 0.85
 
 # The unit, first value and range of each decision.
 DECISIONS = {
-    "bed1.volume": ("m^3", 2.5, 0.01, 50.0),
+    "bed1.volume": ("m^3", 2.0, 0.01, 50.0),
     "bed2.volume": ("m^3", 1.0, 0.01, 50.0),
     "bed3.volume": ("m^3", 1.0, 0.01, 50.0),
-    "cooler1.temperature_rise": ("K", -40.0, -150.0, 0.0),
-    "cooler2.temperature_rise": ("K", -40.0, -150.0, 0.0),
-    "splitter.recycle_ratio": ("", 0.5, 0.0, 10.0),
+    "cooler1.temperature_rise": ("K", -70.0, -150.0, 0.0),
+    "cooler2.temperature_rise": ("K", -70.0, -150.0, 0.0),
+    "splitter.recycle_ratio": ("", 0.2, 0.0, 10.0),
 }
 
 
@@ -78,8 +78,11 @@ def sequential() -> tuple[float, int]:
         if x.tobytes() not in solved:
             for (path, (unit, *_)), value in zip(DECISIONS.items(), x * sizes, strict=True):
                 fs.fix(path, f"{value:.17g} {unit}")
-            last = solve_sequential(fs, rtol=1e-8, start=last)
-            solved[x.tobytes()] = 10 * (last["overall.conversion[A]"].m - CONVERSION)
+            result = solve_sequential(fs, rtol=1e-8, start=last)
+            conversion = result["overall.conversion[A]"].m
+            # A step too far puts the first bed out, and a start from that state would never light it again.
+            last = result if conversion > 0.5 else last
+            solved[x.tobytes()] = 10 * (conversion - CONVERSION)
         return solved[x.tobytes()]
 
     found = minimize(
@@ -117,7 +120,7 @@ def reference() -> float:
 
     options = {"xatol": 1e-7, "fatol": 1e-11, "maxfev": 10_000}
     ranges = [(0.5, 0.8), (0.5, CONVERSION), (0.45, 0.7), (0.45, 0.7), (0, 1)]
-    found = minimize(volume, [0.68, 0.78, 0.55, 0.53, 0.3], method="Nelder-Mead", bounds=ranges, options=options)
+    found = minimize(volume, [0.6, 0.76, 0.55, 0.53, 0.1], method="Nelder-Mead", bounds=ranges, options=options)
     return float(found.fun)
 
 

@@ -46,8 +46,7 @@ def reading_of(flowsheet: Any, given: Any, words: str) -> Reading:
                 f"{words} uses {variable.name}, which is not in this flowsheet. Set it first: fs.name = ..."
             )
     if isinstance(given, Output):
-        # Pyomo puts quotes round a name with brackets.
-        return reading_of(flowsheet, given.name.strip("'"), words)
+        return reading_of(flowsheet, given.local_name, words)
     if given.is_variable_type():
         for path, entry in flowsheet.entries().items():
             if entry.is_variable and entry.numerator is given:
