@@ -17,7 +17,7 @@ from tearless.quantities import as_pint
 DURATION = 3600.0
 TIMES = np.array([60.0, 300.0, 600.0, 1800.0, DURATION])
 PATHS = ["reactor.outlet.concentration[B]", "reactor.temperature", "reactor.coolant.outlet.temperature"]
-RUNS = 20
+RUNS = 10
 
 TOTAL, VOLUME, JACKET_VOLUME, UA = 55555.6, 0.2, 0.02, 61.5
 HEAT_CAPACITY = np.array([3, 5, 6, 7, 4.184])
@@ -67,7 +67,7 @@ def measure() -> list[Row]:
         rtol = tolerances[[*misses, True].index(True) - 1]
         return lambda: [solver(rtol) for _ in range(RUNS)][-1]
 
-    mine, theirs = interleaved(at_loosest(ours), at_loosest(by_hand), repeats=5)
+    mine, theirs = interleaved(at_loosest(ours), at_loosest(by_hand), repeats=12)
     return [
         Row(
             work="Start-up of jacketed_cstr for an hour, once compiled",

@@ -102,3 +102,8 @@ class Branch:
         from tearless.dynamics.text import branch_text
 
         return branch_text(self)
+
+    def _repr_html_(self) -> str:
+        from tearless.report.page import notebook_html
+
+        return notebook_html(self)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tearless.datafiles import read_table
+from tearless.datafiles.spelling import respelled
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.model.entries import Entry
@@ -32,7 +34,7 @@ class _ToLevel(Change):
     def __init__(self, to: Any, by: Any, at: Any) -> None:
         kind = type(self).__name__
         if (to is None) == (by is None):
-            raise InputError(f'A {kind} goes either to a value or by a difference. Write {kind}("350 K") or by="5 K".')
+            raise InputError(f'A {kind} goes either to a value or by a difference. Write to="350 K" or by="5 K".')
         self.to, self.by, self.at = to, by, to_si(at, TIME, f"{kind} at")
 
     def level(self, entry: Entry, path: str, before: float) -> float:
@@ -56,7 +58,7 @@ class Step(_ToLevel):
 
 
 class Ramp(_ToLevel):
-    """A straight rise or fall ``to`` a value, or ``by`` a difference, that starts ``at`` a time and takes ``duration``."""
+    """A straight line ``to`` a value, or ``by`` a difference, that starts ``at`` a time and takes ``duration``."""
 
     def __init__(self, to: Any = None, *, by: Any = None, at: Any = "0 s", duration: Any = None) -> None:
         super().__init__(to, by, at)
@@ -85,7 +87,7 @@ def _duration(given: Any, kind: str) -> float:
 
 
 class Schedule(Change):
-    """Values at given times: a list of (time, value) pairs, a DataFrame, or a CSV or xlsx file with units in its headers.
+    """Values at given times: (time, value) pairs, or a DataFrame, CSV or xlsx file with units in its headers.
 
     ``between`` the times the value is ``"linear"``, or it will ``"hold"``. Two rows with one time make a jump. Before
     the first time the specification is as it was, and after the last it stays. ``time`` and ``column`` name the
@@ -96,7 +98,8 @@ class Schedule(Change):
         self, table: Any, *, between: str = "linear", time: str | None = None, column: str | None = None
     ) -> None:
         self.holds = one_of(between, ["linear", "hold"], "Schedule between") == "hold"
-        self._column, self._table, self._values = column, None, []
+        self._column, self._values = column, []
+        self._table: Any = None
         if isinstance(table, dict | list | tuple):
             pairs = list(table.items() if isinstance(table, dict) else table)
             if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
@@ -112,8 +115,6 @@ class Schedule(Change):
         self.at = float(self.times[0])
 
     def _read(self, source: Any, name: str | None) -> None:
-        from tearless.datafiles import read_table
-
         self._table = table = read_table(source)
         timed = [column.header for column in table if _is_time(column.unit)]
         name = name or next((known for known in ("time",) if known in table), None) or next(iter(timed[:1]), None)
@@ -124,12 +125,12 @@ class Schedule(Change):
             )
         self._time_column = table[name]
         self._places = [table.where(row) for row in range(len(table))]
-        self.times = self._time_column.values * read_unit(self._time_column.unit or "")[0]
+        self.times = self._time_column.values * read_unit(respelled(self._time_column.unit or "", "s"))[0]
         if len(bad := np.flatnonzero(~(self.times >= 0))):
             raise InputError(f"{table.where(bad[0], name)}: the time is missing or negative. Count from 0.")
 
     def knots(self, entry: Entry, path: str, before: float) -> Knots:
-        given = self._values if self._table is None else self._tabulated(path)
+        given = self._values if self._table is None else self._tabulated(path, entry.unit)
         knots = [
             (float(at), entry.read(value, f"{place}: {path}"))
             for at, value, place in zip(self.times, given, self._places, strict=True)
@@ -143,9 +144,8 @@ class Schedule(Change):
             ]
         return [(knots[0][0], before), *knots]
 
-    def _tabulated(self, path: str) -> list[str | None]:
+    def _tabulated(self, path: str, wanted: str) -> list[str | None]:
         table = self._table
-        assert table is not None
         others = [column for column in table if column is not self._time_column and column.problem is None]
         others = others or [column for column in table if column is not self._time_column]
         if self._column is None and path not in table and len(others) != 1:
@@ -154,12 +154,13 @@ class Schedule(Change):
                 f"column=. It has: {listed(table.names)}."
             )
         column = table[self._column or path] if self._column or path in table else others[0]
-        return [None if np.isnan(value) else f"{float(value)!r} {column.unit or ''}".strip() for value in column.values]
+        unit = respelled(column.unit or "", wanted)
+        return [None if np.isnan(value) else f"{float(value)!r} {unit}".strip() for value in column.values]
 
 
 def _is_time(unit: str | None) -> bool:
     try:
-        return unit is not None and read_unit(unit)[2] == read_unit("s")[2]
+        return unit is not None and read_unit(respelled(unit, "s"))[2] == read_unit("s")[2]
     except InputError:
         return False
 
@@ -176,14 +177,14 @@ class Signal:
         several = list(changes) if isinstance(changes, list | tuple) else [changes]
         if not several or not all(isinstance(change, Change) for change in several):
             raise InputError(
-                f"The change of {path} is {shown(changes)}. Give a Step, Ramp, Pulse or Schedule, or a list of them, as "
-                'in Step("350 K", at="1 min").'
+                f"The change of {path} is {shown(changes)}. Give a Step, Ramp, Pulse or Schedule, or a list of them, "
+                'as in Step("350 K", at="1 min").'
             )
         knots = [(0.0, before)]
         for change in sorted(several, key=lambda change: change.at):
             if change.at < knots[-1][0] * (1 - 1e-12):
                 raise InputError(
-                    f"The changes of {path} overlap at {change.at:.6g} s. Let one end before the next, or use a Schedule."
+                    f"The changes of {path} overlap at {change.at:.6g} s. Let one end first, or use a Schedule."
                 )
             knots += change.knots(entry, path, knots[-1][1])
         times, values = np.array(knots).T

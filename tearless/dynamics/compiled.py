@@ -13,14 +13,15 @@ from tearless.equations.kernel import Array
 from tearless.solver.buffered import Buffered
 from tearless.steady.newton import Square, newton
 
-_BLOCK = 64
+# Two blocks hold the samples of one stretch of the integrator.
+_BLOCK = 76
 
 
 class Sampled:
     """Outputs of a ``sample`` and of ``constants``, for each row of an array of samples."""
 
     def __init__(self, sample: Any, constants: Any, outputs: Any) -> None:
-        self._function = casadi.Function("sampled", [sample, constants], [casadi.densify(outputs)])
+        self._function = casadi.Function("sampled", [sample, constants], [casadi.densify(outputs)], {"cse": True})
         self._one = Buffered(self._function)
         self._many: Buffered | None = None
 
@@ -58,6 +59,8 @@ class Implicit:
     def solve(self, sample: Array, constants: Array, sizes: Array, lower: Array) -> Array | None:
         """The sample with its unknowns solved for, or None. ``sizes`` and ``lower`` are for the whole sample."""
         trial, count, magnitudes = sample.copy(), len(self.places), sizes[self.places]
+        if not count:
+            return trial
 
         def residual(x: Array) -> Array:
             trial[self.places] = x
@@ -70,6 +73,11 @@ class Implicit:
                 return slopes.reshape(count, count)
             return sparse.csc_array((slopes, *self._pattern), shape=(count, count))
 
+        if count == 1 and (slope := jacobian(first := sample[self.places])[0]):
+            # A lone unknown is usually a tank's turnover, which one step settles at a fraction of the cost.
+            x = first - residual(first) / slope
+            if abs(residual(x) / slope) <= 1e-12 * abs(x) and x > lower[self.places]:
+                return trial
         square = Square(residual, jacobian, lambda _: magnitudes, lower[self.places], np.array(np.inf))
         if (root := newton(square, sample[self.places])) is None:
             return None

@@ -123,7 +123,7 @@ class Curve:
         return point if np.isfinite(point.tangent).all() else None
 
     def follow(self, point: Point, low: float, high: float) -> Iterator[Point]:
-        """The points after ``point``, folds among them. The last has the coordinate ``low`` or ``high``, unless it stalls."""
+        """The points after ``point``, folds among them, as far as ``low`` or ``high`` or until it stalls."""
         share = 0.3
         for _ in range(_MOST_STEPS):
             step = share * _LONGEST / abs(point.weights * point.heading).max()
@@ -149,8 +149,7 @@ class Curve:
                     return
                 yield fold
             yield following
-            point, share = following, min(1.0, share * min(2.5, 0.7 / max(strain, 0.1)), max(2.5 * share, 1e-3))
-            share = max(share, 1e-6)
+            point, share = following, min(1.0, max(share * min(2.5, 0.7 / max(strain, 0.1)), 1e-6))
 
     def advance(self, point: Point, step: float) -> Point | None:
         """The solution on the plane across the tangent, ``step`` along it."""

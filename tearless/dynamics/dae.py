@@ -211,7 +211,7 @@ class Dae:
         )
         balance, self.compression = casadi.SX(0, 1), compressed
         if turnover.numel():
-            # A gas gains V dP/dt of enthalpy. What cannot be foreseen, as the pressure in a bed, evens out in a turnover.
+            # A gas gains V dP/dt of enthalpy. What is not foreseen, as a bed's pressure, evens out in a turnover.
             self.compression = compressed * (gather.T @ self._drift(pressure))
             rates = rates + self.compression
             excess = content - volume

@@ -72,7 +72,7 @@ class Elimination:
                 torn = np.flatnonzero(is_minor & ~is_known)
             else:
                 uses = np.bincount(column[is_open], 1 / counts[row[is_open]], len(kept))
-                torn = np.argmax(np.where(is_known, -1, uses))[None]
+                torn = np.array([np.argmax(np.where(is_known, -1, uses))])
             is_known[torn] = self.is_kept[torn] = True
 
     def substituted(self, expressions: list[Any]) -> list[Any]:

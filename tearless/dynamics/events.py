@@ -12,7 +12,7 @@ from tearless.wording import one_of
 
 
 class Event:
-    """The times at which ``path`` passes ``value``, or has made the share ``of_change`` of its way to the new steady state.
+    """When ``path`` passes ``value``, or has made the share ``of_change`` of its way to the new steady state.
 
     ``direction`` may be ``"rising"`` or ``"falling"``. With ``stop=True`` the run ends at the first such time. The
     times are under ``name``, which by default is the path, in the trajectory's ``events``.

@@ -49,7 +49,7 @@ def fill_with_feed(system: System, z: Array, holdups: list[Holdup]) -> None:
 
 
 class Filling:
-    """The user's ``initial`` values. With ``is_whole`` they must describe every vessel; else they alter a given state."""
+    """The user's ``initial`` values. With ``is_whole`` they describe every vessel; else they alter a state."""
 
     def __init__(self, initial: Any, holdups: list[Holdup], *, is_whole: bool) -> None:
         if not isinstance(initial, Mapping):

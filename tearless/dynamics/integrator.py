@@ -16,7 +16,7 @@ from tearless.errors import SolveError
 from tearless.solver.buffered import Buffered
 
 # A stretch starts with short panels, because what is fast is over soon after a restart.
-_EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-13, -3), np.arange(1, 9) / 8])
+_EDGES = np.concatenate([[0.0], 2.0 ** np.array([-13, -11, -9, -7.5, -6, -5, -4]), np.arange(1, 9) / 8])
 _GRID = np.append((_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * NODES[:-1]).ravel(), 1.0)
 _PANELS = Panels(_GRID, DEGREE * np.arange(len(_EDGES) - 1))
 _SAMPLES = _PANELS.samples
@@ -39,7 +39,7 @@ class Stalled(SolveError):
 
 
 class Integrator:
-    """Time runs from 0 to 1 over a stretch, and the unknowns are in multiples of their sizes, so one instance serves all."""
+    """Time runs from 0 to 1 over a stretch, and unknowns are in multiples of their sizes, so one serves all."""
 
     def __init__(self, dae: Dae, rtol: float) -> None:
         self.dae, self.rtol = dae, rtol
@@ -52,13 +52,14 @@ class Integrator:
         rates, algebraic = casadi.substitute(
             [dae.rates, dae.algebraic], [dae.sample], [casadi.vertcat(scaled * sizes, first + moving * span * share)]
         )
+        rates, algebraic = casadi.cse([casadi.densify(rates * (span / sizes[:held])), casadi.densify(algebraic)])
         problem = {
             "t": share,
             "x": scaled[:held],
             "z": scaled[held:, :],
             "p": casadi.vertcat(span, sizes, first, dae.constants),
-            "ode": casadi.densify(rates * (span / sizes[:held])),
-            "alg": casadi.densify(algebraic),
+            "ode": rates,
+            "alg": algebraic,
         }
         tolerance = max(_LOCAL_SHARE * rtol, 1e-13)
         options = {
@@ -66,7 +67,9 @@ class Integrator:
             "abstol": tolerance,
             "suppress_algebraic": True,
             "max_num_steps": 1000,
-            "first_time": 1e-3 * float(_GRID[1]),
+            # The start is consistent already, and a tiny first step needs no derivatives.
+            "calc_ic": False,
+            "step0": 1e-9,
             # CSparse keeps the given order, which suits a chain of holdups but fills in with many algebraic unknowns.
             "linear_solver": "csparse" if count > 40 and count - held < 20 else "qr",
             "disable_internal_warnings": True,
@@ -98,8 +101,9 @@ class Integrator:
             by_panel = scaled[_SAMPLES]
             tails = abs(TO_SERIES[-2:] @ by_panel).max(axis=1) / (1 + abs(by_panel[:, DEGREE // 2]))
             errors = tails.max(axis=1) / (2 * self.rtol)
-            # A start can be singular, as that of a log mean is, and no panel then fits it however short.
-            errors[0] *= setbacks < 2
+            # A start can be singular, as a log mean's is. No panel fits it, but one can be too short to matter.
+            if setbacks and np.ptp(by_panel[0, :, : dae.holdups.stop], axis=0).max() <= 10 * self.rtol:
+                errors[0] = 0
             good = int(np.argmax(errors > 1)) if (errors > 1).any() else len(errors)
             if good:
                 grid, scaled, setbacks = _GRID[: good * DEGREE + 1], scaled[: good * DEGREE + 1], 0

@@ -11,7 +11,7 @@ from tearless.equations.level import Level
 from tearless.equations.mesh import AT_END, AT_START, POINTS
 
 # A jump that plug flow carries along is never resolved, so refinement stops at this many elements a tube.
-_MOST_ELEMENTS = 32
+_MOST_ELEMENTS, _MOST_WITH_PELLETS = 32, 8
 # An error that lasts is set against this many space times, so that a long quiet spell does not hide a front.
 _MEMORY = 5
 
@@ -49,11 +49,12 @@ def refine(axis: Level, errors: Array, limit: float) -> bool:
     """Split the elements whose error is too large. False if there are none, or there is no room to speak of."""
     if errors.max() <= limit:
         return False
+    most = _MOST_WITH_PELLETS if axis.children or len(axis.axes) > 1 else _MOST_ELEMENTS
     # Near a kink or a jump the error falls slowly with the width, so the aim is well inside the limit.
-    excess, room = np.nan_to_num(3 * errors / limit, nan=1e9, posinf=1e9), max(_MOST_ELEMENTS - axis.mesh.count, 0)
+    excess, room = np.nan_to_num(3 * errors / limit, nan=1e9, posinf=1e9), max(most - axis.mesh.count, 0)
     while (mesh := axis.mesh.adapted(excess**2)).count > axis.mesh.count + room:
         excess = excess / 1.5
-    if mesh.count == axis.mesh.count or room < _MOST_ELEMENTS / 8:
+    if mesh.count == axis.mesh.count or room < most / 8:
         return False
     axis.remesh(mesh)
     return True

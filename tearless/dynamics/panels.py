@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _FINE = np.linspace(0, 1, 4 * DEGREE + 1)
 
 def weights_at(places: Any) -> Array:
     """Weights that take the values at a panel's nodes to those at places from 0 to 1 in it."""
-    angles = np.arccos(np.clip(2 * np.asarray(places, dtype=float) - 1, -1, 1))
+    angles = np.arccos(np.minimum(np.maximum(2 * np.asarray(places, dtype=float) - 1, -1), 1))
     weights: Array = np.cos(angles[..., None] * np.arange(DEGREE + 1)) @ TO_SERIES
     return weights
 
@@ -33,15 +34,15 @@ class Panels:
     times: Array
     firsts: Array
 
-    @property
+    @cached_property
     def samples(self) -> Array:
         return self.firsts[:, None] + np.arange(DEGREE + 1)
 
-    @property
+    @cached_property
     def widths(self) -> Array:
         return self.times[self.firsts + DEGREE] - self.times[self.firsts]
 
-    @property
+    @cached_property
     def quadrature(self) -> Array:
         """Weights of the samples in an integral over all the time."""
         return np.bincount(self.samples.ravel(), np.outer(self.widths, _QUADRATURE).ravel(), len(self.times))
@@ -51,7 +52,7 @@ class Panels:
         starts = self.times[self.firsts]
         panel = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
         places = (times - starts[panel]) / np.maximum(self.widths[panel], 1e-300)
-        return self.firsts[panel, None] + np.arange(DEGREE + 1), weights_at(places)
+        return self.samples[panel], weights_at(places)
 
     def crossings(self, values: Array) -> Iterator[tuple[float, bool]]:
         """When a history changes its sign, and whether it is then rising. One that starts at zero crosses nothing."""

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from tearless.equations.assembly import Jacobian
 from tearless.equations.model import Model, Selection
@@ -18,11 +17,12 @@ from tearless.model.dimensions import unit_text
 from tearless.model.wiring import End
 from tearless.quantities import dimension
 from tearless.steady.solve import Steady
+from tearless.steady.structure import maximum_matching
 from tearless.wording import listed
 
 _HARDWARE = {dimension(unit) for unit in ("m", "m^2", "m^3", "kg", "W/K", "W/m^2/K")}
-# What it costs to leave a leaf unknown, or to drop a row, when choosing what to hold.
-_STATE, _OWN_VARIABLE, _OPERATING, _BUILT, _FALLBACK, _EQUATION = 1, 3, 10, 100, 1e3, 1e7
+# The order in which leaves are left unknown. Those that are not needed are held.
+_STATE, _OWN_VARIABLE, _OPERATING, _BUILT, _FALLBACK = range(5)
 
 
 @dataclass(eq=False)
@@ -136,23 +136,30 @@ class _Rating:
         """Give each row an unknown, the states first. What is left over is held."""
         model, system = self.model, self.system
         pattern = sparse.csr_array(Jacobian(system.residual, system.rows(loose), system.columns(loose)).pattern)
-        costs = np.full(pattern.shape[1], float(_STATE))
+        count = pattern.shape[1]
+        costs = np.full(count, _STATE)
         costs[: len(loose.free)] = [self._cost(leaf) for leaf in loose.free.tolist()]
-        dropping = np.full(pattern.shape[0], _EQUATION)
-        dropping[: len(loose.rows)] = [
-            _EQUATION if getattr(model.rows[row].origin, "active", True) else _FALLBACK for row in loose.rows
-        ]
-        choices = sparse.hstack([pattern @ sparse.diags_array(costs), sparse.diags_array(dropping)], format="csr")
-        matched = min_weight_full_bipartite_matching(choices)[1]
-        is_kept = matched < pattern.shape[1]
-        if (dropping[~is_kept] == _EQUATION).any():
+        # Dropping a fallback is one more way to satisfy its row, and the last to be tried.
+        fallbacks = [n for n, row in enumerate(loose.rows) if not getattr(model.rows[row].origin, "active", True)]
+        choices = sparse.hstack([pattern, sparse.eye_array(pattern.shape[0], format="csc")[:, fallbacks]], format="csc")
+        costs = np.append(costs, np.full(len(fallbacks), _FALLBACK))
+        chosen = np.flatnonzero(costs == _STATE)
+        matched = maximum_matching(choices[:, chosen])
+        for candidate in np.argsort(costs, kind="stable")[len(chosen) :]:
+            if (matched >= 0).all():
+                break
+            trial = maximum_matching(choices[:, np.append(chosen, candidate)])
+            if np.sum(trial >= 0) > np.sum(matched >= 0):
+                chosen, matched = np.append(chosen, candidate), trial
+        if (matched < 0).any():
             raise SpecificationError(
                 f"{listed(self._paths(self.driven)) or 'A specification'} cannot be set apart from the other "
                 "specifications, which already settle it. Change one of those, or free it and fix this one first."
             )
-        return Selection.of(loose.free[matched[matched < len(loose.free)]], loose.rows[is_kept[: len(loose.rows)]])
+        used = chosen[matched]
+        return Selection.of(loose.free[used[used < len(loose.free)]], loose.rows[used[: len(loose.rows)] < count])
 
-    def _cost(self, leaf: int) -> float:
+    def _cost(self, leaf: int) -> int:
         if leaf not in self.owned:
             return _OWN_VARIABLE if self.model.leaves[leaf].parent_block() is self.model.flowsheet else _BUILT
         if leaf not in self.inputs:

@@ -62,7 +62,7 @@ class Reader:
         self._functions: dict[str, tuple[Sampled, bool]] = {}
 
     def symbolic(self, kernel: Kernel, level: Level | None = None, z: Any = None) -> Any:
-        """A kernel's outputs, with a column for each of a level's points. Leaves that no equation uses are constants."""
+        """A kernel's outputs, with a column for each of a level's points. Leaves outside the model are constants."""
         system, z = self.dae.system, self._z if z is None else z
         points, columns = system.points[level] if level else 1, []
         for leaf in kernel.leaves:
@@ -151,7 +151,8 @@ class Reader:
         function, has_peak = self._functions[path]
         if has_peak:
             own = constants[: len(self.dae.constant_places)]
-            peaks = [self._peak(axis, inner(samples, own), panels) for _, axis, inner in self._peaks]
+            with np.errstate(all="ignore"):
+                peaks = [self._peak(axis, inner(samples, own), panels) for _, axis, inner in self._peaks]
             samples = np.column_stack([samples, *peaks])
         return function(samples, constants)[:, 0]
 
@@ -200,8 +201,7 @@ class Histories(Mapping[str, tuple[Any, str]]):
     def __getitem__(self, path: str) -> tuple[Any, str]:
         if path not in self._known:
             unit = self._reader.entries[path].unit
-            with np.errstate(all="ignore"):
-                history = self._reader.history(path, *self._run)
+            history = self._reader.history(path, *self._run)
             history.flags.writeable = False
             self._known[path] = history, unit
         return self._known[path]

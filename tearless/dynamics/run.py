@@ -170,4 +170,5 @@ class Run:
         point, column = np.argwhere(store.places == place)[0]
         what = {"energy ": "the temperature", "volume ": "the volume"}.get(key := store.keys[column], key)
         where = f", {100 * store.widths[: point + 1].sum():.3g} % of the way along," if len(store.widths) > 1 else ""
-        return f"{what} in {store.name}{where} is {'rising' if rates[place] > 0 else 'falling'} faster than can be followed"
+        trend = "rising" if rates[place] > 0 else "falling"
+        return f"{what} in {store.name}{where} is {trend} faster than can be followed"

@@ -32,7 +32,7 @@ class State:
 
 
 class Search:
-    """Follows each state round its folds as the reactions are slowed and sped up, and starts afresh from other fillings.
+    """Follows each state round its folds as the reactions are slowed and sped up, and tries other fillings.
 
     ``is_complete`` turns false if a curve was lost on the way.
     """
@@ -108,11 +108,13 @@ class Search:
         return False
 
     def _other_starts(self, first: State) -> Iterator[None]:
-        """Leave in the model, in turn, whatever is reached from vessels that were seeded, heated or filled at random."""
+        """Leave in the model, in turn, what is reached from vessels that were seeded, heated or filled at random."""
         species = self._largest_fractions(first)
         absent = [name for name, fraction in species.items() if fraction < 1e-7]
         seedings = [[name] for name in absent[:6]] + [absent] * (len(absent) > 1)
-        fillings = [(seeded, 1.0) for seeded in seedings] + [(list(species), 1.25), (list(species), 1.7)]
+        # A hot tube burns out in a front that is dear to follow, and the curves find its hot states anyway.
+        fillings = [(seeded, 1.0) for seeded in seedings]
+        fillings += [] if self.model.axes else [(list(species), 1.25), (list(species), 1.7)]
         for seeded, warming in [] if self._is_design else fillings:
             self._fill(first, dict.fromkeys(seeded, 1.0), warming)
             if relax(self.problem, steps=150):
@@ -121,8 +123,7 @@ class Search:
         for _ in range(0 if self.model.axes or len(self.gauge.free) > 200 else 24):
             shares = {name: random.choice([0, 1]) * 10 ** random.uniform(-3, 0) for name in species}
             self._fill(first, shares, random.uniform(0.9, 1.4), kept=random.uniform(0, 1) ** 3)
-            unknown = np.intersect1d(self.gauge.free, list(inputs_of(self.model))) if self._is_design else []
-            for leaf in unknown:
+            for leaf in np.intersect1d(self.gauge.free, list(inputs_of(self.model))) if self._is_design else ():
                 is_kelvin = str(self.model.leaves[leaf].get_units()) == "K"
                 self.model.values[leaf] *= random.uniform(0.8, 1.3) if is_kelvin else 10 ** random.uniform(-1, 1)
             if self.problem.newton(iterations=25, least_damping=1e-2):

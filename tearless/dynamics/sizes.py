@@ -37,7 +37,7 @@ class Sizer:
         self._species = [store.places[:, [not key.endswith(" ") for key in store.keys]] for store in self._stores]
 
     def sizes(self, z: Array, floors: Array, trials: list[Array]) -> Array:
-        """For each entry of a sample. The first of the ``trials`` is the start, and others have the inputs at extremes."""
+        """For each entry of a sample. The first of the ``trials`` is the start; others have the inputs at extremes."""
         dae, start = self.dae, trials[0]
         sizes, most = np.ones(len(start)), abs(start[dae.holdups])
         for trial in trials:
@@ -49,6 +49,7 @@ class Sizer:
                 sizes[places] = _TANK_FLOOR * amounts.sum()
             else:
                 sizes[places] = _TUBE_FLOOR * np.where(amounts > 1e-9 * amounts.sum(), amounts, 0.1 * amounts.sum())
-        sizes[dae.holdups.stop : dae.turnovers.start] = dae.system.magnitudes(z)[dae.x_places]
+        if len(dae.x_places):
+            sizes[dae.holdups.stop : dae.turnovers.start] = dae.system.magnitudes(z)[dae.x_places]
         sizes[dae.turnovers] = abs(start[dae.turnovers])
         return np.where(sizes > 0, sizes, np.where(start != 0, abs(start), 1e-9))

@@ -31,6 +31,8 @@ def eigenvalues(a: Any, b: Any, scale: Array, blocks: list[Block], dense_limit: 
     """
     rows = np.concatenate([block.rows for block in blocks])
     times = (abs(b) @ scale)[rows] / (abs(a) @ scale + 1e-300)[rows]
+    if not (times > 0).any():
+        return np.empty(0, dtype=complex)
     quick, slow = 1 / np.median(times[times > 0]), 1 / times.sum()
 
     def inverse_at(shift: float) -> Callable[[Array], Array]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components
 
 from tearless.chemistry.package import VOLUME_KEY
 from tearless.dynamics.feedback import back_mixed
@@ -23,6 +23,7 @@ from tearless.result import Result
 from tearless.steady.newton import Singular
 from tearless.steady.problem import system_of
 from tearless.steady.solve import Steady
+from tearless.steady.structure import maximum_matching
 
 _REPORTED = 40
 
@@ -56,7 +57,7 @@ class Stability:
             "growing": self.growing,
             "notes": list(self.notes),
         }
-        return replace(result, extras={**result.extras, "stability": data}, assumptions=[*result.assumptions, *notes])
+        return replace(result, extras={**result.extras, "stability": data}, assumptions=(*result.assumptions, *notes))
 
 
 def stability_of(steady: Steady, *, dense_limit: int = 500) -> Stability:
@@ -138,7 +139,7 @@ class _Pencil:
     def _cut(self, rows: Array) -> None:
         slope, capacity, system = self.slope, self.capacity, self.system
         pattern = sparse.csr_array(slope.pattern + capacity.pattern)
-        column_of_row = maximum_bipartite_matching(pattern, perm_type="column")
+        column_of_row = maximum_matching(pattern)
         if pattern.shape[0] != pattern.shape[1] or (column_of_row < 0).any():
             raise Singular
         count, labels = connected_components(pattern[:, column_of_row], connection="strong")

@@ -23,7 +23,7 @@ def _sections(heading: str, sections: Mapping[str, str]) -> str:
 
 
 def trajectory_text(run: Trajectory) -> str:
-    rows = [("", "start", "end", "least", "greatest", "")]
+    rows: list[tuple[str, ...]] = [("", "start", "end", "least", "greatest", "")]
     for path in dict.fromkeys([*run.changed, *run.contents]):
         history, unit = run.values[path]
         rows.append((path, *map(number_text, (history[0], history[-1], np.min(history), np.max(history))), unit))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import TIME, as_pint, shown, to_si
 from tearless.tables import Table
 from tearless.wording import suggestion
+
+
+@lru_cache(maxsize=16)
+def _seconds_in(unit: Any) -> float:
+    return to_si(f"1 {unit:D}", TIME, "The unit of time")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,7 +102,7 @@ class Trajectory:
 
     def _seconds(self, time: Any) -> Any:
         if hasattr(time, "magnitude"):
-            seconds = np.asarray(time.magnitude, dtype=float) * to_si(f"1 {time.units:D}", TIME, "The unit of time")
+            seconds = np.asarray(time.magnitude, dtype=float) * _seconds_in(time.units)
         elif isinstance(time, str) or not isinstance(time, Iterable):
             seconds = np.array(to_si(time, TIME, "time"))
         else:
@@ -109,6 +115,11 @@ class Trajectory:
         from tearless.dynamics.text import trajectory_text
 
         return trajectory_text(self)
+
+    def _repr_html_(self) -> str:
+        from tearless.report.page import notebook_html
+
+        return notebook_html(self)
 
 
 class Moment:

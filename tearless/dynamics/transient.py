@@ -62,7 +62,7 @@ class Transient:
     def _refuse_missing_holdups(self) -> None:
         if not (self.holdups or batches_of(self.model)):
             raise InputError(
-                "Nothing in this flowsheet has a holdup, so it follows every change at once. Use sweep, or add a reactor."
+                "Nothing in this flowsheet has a holdup, so it follows every change at once. Use sweep instead."
             )
         for holdup in self.holdups:
             if holdup.stream.fluid is None:
@@ -95,7 +95,7 @@ class Transient:
             steady.respecify()
             return False
         known = model.cache.get("base")
-        if known and known[0] is steady.structure and np.array_equal(known[1], model.values[known[2]]):
+        if known and known[0] == (steady.structure, steady.rtol) and np.array_equal(known[1], model.values[known[2]]):
             model.restore(known[3])
             return True
         try:
@@ -108,7 +108,7 @@ class Transient:
             steady.respecify()
             return False
         given = np.flatnonzero(model.fixed)
-        model.cache["base"] = steady.structure, model.values[given], given, model.snapshot()
+        model.cache["base"] = (steady.structure, steady.rtol), model.values[given], given, model.snapshot()
         return True
 
     def run(self, duration: float, events: list[Event]) -> Trajectory:
@@ -185,9 +185,9 @@ class Transient:
         unbalanced = [check for check in checks if not check.passed]
         checks += [Check("mesh error", float(error.max()), limit, axis.name) for axis, error in errors.items()]
         cautions = [
-            f"{axis.name.partition('.')[0]} carries a front too sharp for {axis.mesh.count} elements. Near it the values "
-            f"are smeared and may overshoot; the mesh error over the run is {error.max():.1e}. Use a Ramp for a Step, "
-            "or a DispersionReactor."
+            f"{axis.name.partition('.')[0]} carries a front too sharp for {axis.mesh.count} elements. Near it "
+            f"values are smeared and may overshoot; the mesh error over the run is {error.max():.1e}. Use a Ramp "
+            "for a Step, or a DispersionReactor."
             for axis, error in errors.items()
             if error.max() > limit
         ] + self._backflows(run, samples)

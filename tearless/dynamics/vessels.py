@@ -55,7 +55,8 @@ def places_of(system: System, level: Level, variable: Any) -> Array:
     """Where in z a variable lies, at each point of its level."""
     if id(variable) in level.column_of:
         return system.places_at(level)[:, level.column_of[id(variable)]]
-    return system.place_of(np.array([system.model.index[id(variable)]]))
+    # In the system of a whole flowsheet the leaves come first, in their own order.
+    return np.array([system.model.index[id(variable)]])
 
 
 def holdups_of(steady: Steady) -> list[Holdup]:

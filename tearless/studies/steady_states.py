@@ -20,6 +20,11 @@ class States(list[Result]):
     def __repr__(self) -> str:
         return states_text(self) if self else "[]"
 
+    def _repr_html_(self) -> str:
+        from tearless.report.page import notebook_html
+
+        return notebook_html(self)
+
 
 def steady_states(flowsheet: Any, *, rtol: float = 1e-6, time_limit: Any = None, verbose: bool = False) -> States:
     """The steady states that the specifications allow, from the least reaction to the most. No guess is needed.

@@ -136,7 +136,8 @@ class _Tracer:
         return self.curve.gauge.agree(at.outer[:-1], seed.outer[:-1], 10 * self.steady.rtol)
 
     def _follow(self, seed: Point) -> list[Point]:
-        points, last = [], seed
+        points: list[Point] = []
+        last = seed
         for point in self.curve.follow(seed, *self.ends):
             if last is not seed and self._passes(seed, last, point):
                 return [*points, seed]

@@ -31,7 +31,7 @@ def fed(change):
 def test_a_schedule_reads_pairs_frames_and_files(tmp_path):
     frame = pd.DataFrame({"time (min)": [0, 1, 2], "T (degC)": [30, 50, 40]})
     frame.to_excel(tmp_path / "plan.xlsx", index=False)
-    (tmp_path / "plan.csv").write_text("Plan\nTime [min];T [°C]\n0;30,0\n1;50,0\n2;40,0\n", encoding="utf-16")
+    (tmp_path / "plan.csv").write_text("Plan\nTIME [MIN];T [°C]\n0;30,0\n1;50,0\n2;40,0\n", encoding="utf-16")
     pairs = [("0 s", "30 degC"), ("1 min", "50 degC"), ("2 min", "40 degC")]
     for source in pairs, frame, tmp_path / "plan.xlsx", tmp_path / "plan.csv":
         assert fed(Schedule(source)) == pytest.approx([313.15, 318.15, 313.15])

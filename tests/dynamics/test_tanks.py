@@ -8,7 +8,7 @@ import pytest
 from pyomo.environ import Constraint
 from scipy.integrate import solve_ivp
 
-from flowsheets import cstr_multiplicity, jacketed_cstr
+from flowsheets import cstr_multiplicity, jacketed_cstr, robertson_batch
 from tearless import Event, Flowsheet, Liquid, Pulse, Ramp, Reaction, Step, quantity, simulate, steady_states
 from tearless.quantities import GAS_CONSTANT, as_pint
 from tests.dynamics.plants import expanding_gas, first_order, line, si
@@ -152,6 +152,18 @@ def test_a_batch_needs_no_time_of_its_own():
     assert si(run.at("5 s")["pot.temperature"]) == pytest.approx(300 + 10 * (math.exp(-0.5) - math.exp(-1)), rel=1e-7)
     assert si(run.final["pot.peak_temperature"]) == pytest.approx(302.5, rel=1e-4)
     assert "pot.time" not in fs.specifications
+
+
+def test_a_stiff_batch_is_right_in_every_decade():
+    def slopes(_, c):
+        rates = 0.04 * c[0], 3e7 * c[1] ** 2, 1e4 * c[1] * c[2]
+        return [rates[2] - rates[0], rates[0] - rates[1] - rates[2], rates[1]]
+
+    times = 10.0 ** np.arange(-3, 8)
+    expected = solve_ivp(slopes, (0, times[-1]), [1, 0, 0], "LSODA", times, rtol=1e-11, atol=1e-20).y
+    moments = simulate(robertson_batch.build(), "1e11 s").at(as_pint(times, "s"))
+    for species, history in zip("AB", expected, strict=False):
+        assert moments[f"reactor.concentration[{species}]"].m_as("mol/L") == pytest.approx(history, rel=1e-5)
 
 
 def test_a_fed_batch_counts_what_was_fed_before_the_feed_stopped():
