@@ -56,6 +56,14 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
             self.config.default_property_package = self.package_for(fluid, "the flowsheet")
         self.reactions.set_default(reactions, self.config.default_property_package)
 
+    def __getstate__(self) -> Any:
+        """A copy compiles itself anew."""
+        compiled, self._compiled = self._compiled, None
+        try:
+            return super().__getstate__()
+        finally:
+            self._compiled = compiled
+
     def add(self, name: str, unit: Any) -> Any:
         """Set a unit under a computed name, as in a loop, and return it."""
         setattr(self, name, unit)

@@ -196,10 +196,7 @@ def _holdup_entries(state: Stream) -> dict[str, Entry]:
         stem, bracket, index = path.partition("[")
         if stem in _AS_HOLDUP:
             name, kind = _AS_HOLDUP[stem]
-            # A variable keeps its number, since the stream carries the contents past in exactly one second.
-            found[name + bracket + index] = Entry(
-                entry.owner, kind, entry.numerator if entry.is_variable else entry.numerator * SECOND
-            )
+            found[name + bracket + index] = Entry(entry.owner, kind, entry.numerator * SECOND)
         else:
             found[path] = entry
     return found

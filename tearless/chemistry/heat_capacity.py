@@ -22,7 +22,7 @@ class HeatCapacity:
     ``coefficients`` is the list a0, a1, ..., or a dict by power, which may be negative. ``unit`` is that of cp, per
     mole, mass or volume. A result with a temperature outside ``valid`` carries a warning.
 
-    >>> HeatCapacity([26.63, 0.183, -45.86e-6], "J/mol/K").at(1000.0)
+    >>> round(HeatCapacity([26.63, 0.183, -45.86e-6], "J/mol/K").at(1000.0), 2)
     163.77
     """
 

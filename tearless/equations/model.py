@@ -34,6 +34,10 @@ class Effort:
     verbose: bool = False
     counts: Counter[str] = field(default_factory=Counter)
 
+    @property
+    def seconds_left(self) -> float | None:
+        return max(self.deadline - time.monotonic(), 0) if math.isfinite(self.deadline) else None
+
     def spend(self, work: str, amount: int = 1) -> None:
         self.counts[work] += amount
         if time.monotonic() > self.deadline:

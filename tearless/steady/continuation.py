@@ -149,10 +149,10 @@ def rescale(problem: Problem, leaves: Any, wanted: Any, **options: Any) -> bool:
     return not distance or follow(problem, move, least_step=1e-3 / distance, **options) == 1
 
 
-def ease_in(problem: Problem, activity: int) -> bool:
+def ease_in(problem: Problem, activity: int, *, is_patient: bool = True) -> bool:
     """Solve with the reactions slowed by the leaf ``activity``, then bring them up to speed.
 
-    Where the branch ends, as at an ignition, pseudo-time carries it over to the next one.
+    Where the branch ends, as at an ignition, a patient search lets pseudo-time carry it over to the next one.
     """
     model = problem.model
     try:
@@ -164,10 +164,10 @@ def ease_in(problem: Problem, activity: int) -> bool:
         else:
             return False
         for _ in range(6):
-            if rescale(problem, activity, 1.0, attempts=400):
+            if rescale(problem, activity, 1.0, attempts=400 if is_patient else 20):
                 return True
             model.values[activity] = min(1.0, 1.2 * model.values[activity])
-            if not relax(problem):
+            if not (is_patient and relax(problem)):
                 break
         return False
     finally:

@@ -111,16 +111,16 @@ class Stall:
 def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rtol: float) -> Stall:
     """Describe the point at which a homotopy from the values ``first`` gave up."""
     model = problem.model
-    Problem(model, rated).solve(rtol)
+    Problem(model, rated, problem.parts).solve(rtol)
     specified = [(leaf, leaf.value) for leaf in map(model.leaves.__getitem__, rated.free) if leaf.fixed]
     entries = model.flowsheet.entries()
     try:
         model.write()
         for leaf, _ in specified:
             leaf.set_value(float(model.values[model.index[id(leaf)]]), skip_validation=True)
-        missed = []
+        missed, within = [], set(model.leaves_in(problem.parts).tolist())
         for path, entry in model.flowsheet.specified_entries().items():
-            if (leaf := model.index.get(id(entry.handle))) is not None:
+            if (leaf := model.index.get(id(entry.handle))) in within:
                 attained = entry.evaluate()
                 if not abs(attained - wanted[leaf]) <= 1e-8 * abs(wanted[leaf]) + 1e-14:
                     missed.append((path, float(wanted[leaf]), attained, entry.unit))

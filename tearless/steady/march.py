@@ -29,13 +29,23 @@ class Element:
     error: float
 
 
+def _plateau(history: list[tuple[float, float]]) -> float | None:
+    """The first position that is as near to the goal as the last, if none before it was nearer."""
+    positions, distances = np.array(history).T
+    room = 1e-6 * abs(distances[0] - distances[-1])
+    if not room > 0 or abs(distances).min() < abs(distances[-1]) - room:
+        return None
+    return float(positions[np.argmax(abs(distances - distances[-1]) <= room)])
+
+
 class March:
     """A ``goal`` is a function of the unit's kernel outputs and leaves that is zero where the march should stop.
 
-    The leaf ``size`` is then scaled so that the axis ends there.
+    The leaf ``size`` is then scaled so that the axis ends there. A backward flux is marched as if it ran forward; or,
+    given what it gains in all, against its direction from where it leaves.
     """
 
-    def __init__(self, model: Model, axis: Level, rtol: float) -> None:
+    def __init__(self, model: Model, axis: Level, rtol: float, *, backward_gain: float | None = None) -> None:
         assert axis.parent
         self.model, self.axis, self.part, self.rtol = model, axis, axis.parent, rtol
         binding = model.bind(axis.kernel, axis)
@@ -67,8 +77,13 @@ class March:
         ]
         self.elements: list[Element] = []
         self.position = 0.0
+        # Where the goal, if it was missed, stopped getting nearer.
+        self.plateau: float | None = None
         self._state = axis.values[0, 1:]
         self._flux = self.part.kernel(model.values[self._outer][None])[0, self.part.enter_slots[axis]]
+        self._entering, self._signs = self._flux, np.ones(len(self._flux))
+        if backward_gain is not None:
+            self._flux, self._signs = self._flux + backward_gain * axis.backward, np.where(axis.backward, -1.0, 1.0)
         # A product's final size is not known yet, so until it grows its error is judged against the whole flow.
         self._largest = np.where(
             axis.nonnegative & (self._flux == 0), 1e-2 * abs(self._flux[axis.nonnegative]).sum(), 0
@@ -79,7 +94,7 @@ class March:
         """Whether the end, or the goal, was reached. The axis then holds the result; else what was covered."""
         end, width = (_FARTHEST, 0.5) if goal else (1.0, 1.0)
         distance = self._distance(goal, size, None) if goal else 0.0
-        has_shrunk = False
+        has_shrunk, history = False, [(0.0, distance)]
         while len(self.elements) < MOST_ELEMENTS and width > max(1e-15 * self.position, 1e-30):
             self.model.effort.spend("march steps")
             left = end - self.position
@@ -96,11 +111,18 @@ class March:
                     self.model.values[size] *= self.position
                     return self._finish(True)
             self._accept(element)
+            history.append((self.position, distance))
             if width == left:
+                self.plateau = _plateau(history) if goal else None
                 return self._finish(not goal)
             width *= min(1.5 if has_shrunk else 8.0, 0.85 * max(element.error, 1e-12) ** (-1 / POINTS))
             has_shrunk = False
         return self._finish(False)
+
+    @property
+    def backward_miss(self) -> float:
+        """By how much the backward flux, marched against its direction, ends above the value that it enters with."""
+        return float((self._flux - self._entering)[self.axis.backward].sum())
 
     def _accept(self, element: Element) -> None:
         self.elements.append(element)
@@ -159,7 +181,7 @@ class March:
         point = np.empty((POINTS, count + 1))
         point[:, 0] = self.position + width * NODES
         weights = np.ones((POINTS, count))
-        weights[:, axis.source_slots] = width * WEIGHTS[:, None]
+        weights[:, axis.source_slots] = width * np.outer(WEIGHTS, self._signs)
         entering, diagonal = np.outer(AT_START, self._flux), np.arange(POINTS)
 
         def evaluate(buffer: Buffered, x: Array) -> Array:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
@@ -16,6 +17,7 @@ from tearless.equations.kernel import Array
 # An unknown converges relative to itself, down to this share of the largest of its family.
 TRACE_SHARE = 1e-7
 _ROUND_OFF = 3e-15
+_LONG_ROW = 150
 
 
 class Singular(ArithmeticError):
@@ -27,7 +29,7 @@ class Factor:
 
     def __init__(self, matrix: Any, scale: Array) -> None:
         self.scale = scale
-        self._dense = isinstance(matrix, np.ndarray)
+        self._dense, self._sums = isinstance(matrix, np.ndarray), None
         if self._dense:
             scaled = matrix * scale
             self.row_scale = abs(scaled).sum(axis=1)
@@ -43,8 +45,9 @@ class Factor:
                 raise Singular
         else:
             scaled.data /= self.row_scale[matrix.indices]
+            self._sums = _detach_sums(scaled)
             try:
-                self._lu = splu(scaled, diag_pivot_thresh=0.1)
+                self._lu = splu(scaled, diag_pivot_thresh=0.1, relax=1, panel_size=1)
             except RuntimeError:
                 raise Singular from None
 
@@ -52,6 +55,8 @@ class Factor:
         """The solution for one right-hand side, or for each column of several."""
         scaled = (right.T / self.row_scale).T
         found = dgetrs(self._lu, self._pivots, scaled)[0] if self._dense else self._lu.solve(scaled)
+        if self._sums is not None:
+            found -= self._sums @ found
         solution: Array = (found.T * self.scale).T
         return solution
 
@@ -67,6 +72,31 @@ class Factor:
         else:
             flips = np.sum(self._lu.U.diagonal() < 0) + _swaps(self._lu.perm_r) + _swaps(self._lu.perm_c)
         return -1 if flips % 2 else 1
+
+
+def _detach_sums(matrix: Any) -> Any:
+    """Take out of a matrix the long rows that only define an unknown which nothing else uses, such as an integral.
+
+    They would fill the factors. Each keeps its own unknown's entry; the rest is returned, to be subtracted afterwards.
+    """
+    lone = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    own = matrix.indptr[lone]
+    is_long = (np.bincount(matrix.indices)[matrix.indices[own]] > _LONG_ROW) & (matrix.data[own] != 0)
+    if not is_long.any():
+        return None
+    lone, own = lone[is_long], own[is_long]
+    entry_of_row = np.full(matrix.shape[0], -1)
+    entry_of_row[matrix.indices[own]] = np.arange(len(own))
+    owner = entry_of_row[matrix.indices]
+    owner[own] = -1
+    taken = np.flatnonzero(owner >= 0)
+    columns = np.searchsorted(matrix.indptr, taken, side="right") - 1
+    sums = sparse.coo_array(
+        (matrix.data[taken] / matrix.data[own][owner[taken]], (lone[owner[taken]], columns)), matrix.shape
+    )
+    matrix.data[taken] = 0
+    matrix.eliminate_zeros()
+    return sums
 
 
 def _swaps(permutation: Array) -> int:

@@ -72,6 +72,18 @@ class Passes:
                     break
                 self.model.values[inlets] = wegstein(used, arriving)
 
+    def first_beyond_reach(self) -> UnitStart | None:
+        """A unit that cannot meet its specification, and whose inlets no guess or loop has a say in."""
+        for group in self.groups:
+            start = self.starts[group[0]]
+            if self._tears(group) or not start.solved:
+                break
+            if start.solved is start.rating and start.plateau and len(start.plan.held) == 1:
+                return start
+            if not np.isin(start.plan.held, start.solved.selection.free).all():
+                break
+        return None
+
     def as_rated(self) -> Selection:
         """The whole flowsheet with each unit posed as it was last solved: square, and nearly satisfied."""
         selections = [(start.solved or start.rating).selection for start in self.starts.values()]

@@ -98,10 +98,15 @@ class Problem:
 
     def hold_mesh(self, rtol: float, *, rounds: int = 40, coarsen: bool = False, **options: Any) -> bool:
         """From a solution, refine and solve again until the mesh error is within ``rtol``."""
+        # A mesh that keeps growing is chasing a spurious solution.
+        most = {
+            axis: min(60 + 4 * axis.mesh.count, MOST_ELEMENTS) if rounds < 40 else MOST_ELEMENTS
+            for axis in self.system.axes
+        }
         for done in range(rounds + 1):
             if not self.system.axes or not self.adapt(rtol, coarsen=coarsen and not done):
                 return True
-            too_fine = any(axis.mesh.count > MOST_ELEMENTS for axis in self.system.axes)
+            too_fine = any(axis.mesh.count > limit for axis, limit in most.items())
             if done == rounds or too_fine or not self.newton(**options):
                 break
         return False

@@ -153,6 +153,12 @@ class Steady:
             passes.run(self.rtol, passes=8, tolerance=1e-3, boldness=20)
             if stretch == 0:
                 diagnosis.refuse_accumulation(model)
+                if (start := passes.first_beyond_reach()) and start.design and start.rate_at_plateau(self.rtol):
+                    stall = diagnosis.stall_of(
+                        start.design, start.plan.rating, 0 * model.values, self.wanted_values(), self.rtol
+                    )
+                    self.respecify()
+                    raise SolveError(diagnosis.explain(self.problem, passes, [stall]))
             self.method = "IPOPT from a march"
             if self._finish():
                 return

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import math
-import time
-
 import numpy as np
 
 from tearless.equations.kernel import Array
 from tearless.solver.ipopt import run_ipopt
 from tearless.steady.problem import Problem
 
+# A little regularisation lets MUMPS pivot on the diagonal in the order that it planned. Otherwise it puts off every
+# balance's zero pivot and takes many times as long. IPOPT tightens the pivoting if a step comes out poor.
+PIVOTING = {"perturb_always_cd": "yes", "mumps_pivtol": 1e-14, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
 # The start is near the solution and no bound should bind, so the barrier is all but switched off.
 _OPTIONS = {
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,
-    "max_iter": 100,
+    "max_iter": 50,
     "mu_init": 1e-9,
     "bound_push": 1e-9,
     "bound_frac": 1e-9,
     "bound_mult_init_val": 1e-9,
     "constr_mult_init_max": 0,
     "nlp_scaling_method": "none",
+    **PIVOTING,
 }
 
 
@@ -81,7 +82,7 @@ def solve_with_ipopt(problem: Problem, *, is_quiet: bool = False) -> bool:
         (problem.lower / scaled.columns, problem.upper / scaled.columns),
         (np.zeros(len(scaled.rows)),) * 2,
         options=_OPTIONS,
-        time_limit=max(effort.deadline - time.monotonic(), 0) if math.isfinite(effort.deadline) else None,
+        time_limit=effort.seconds_left,
         verbose=effort.verbose and not is_quiet,
     )
     if np.isfinite(outcome.x).all():

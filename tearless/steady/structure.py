@@ -36,7 +36,7 @@ class Partition:
 
     def __init__(self, pattern: Any) -> None:
         self.pattern = pattern = sparse.csr_array(pattern)
-        self.column_of_row = _maximum_matching(pattern)
+        self.column_of_row = maximum_matching(pattern)
         row_of_column = np.full(pattern.shape[1], -1)
         row_of_column[self.column_of_row[self.column_of_row >= 0]] = np.flatnonzero(self.column_of_row >= 0)
         self.lacking, self.surplus = int(np.sum(row_of_column < 0)), int(np.sum(self.column_of_row < 0))
@@ -45,7 +45,7 @@ class Partition:
         self.competing_rows = _reached(pattern, row_of_column, self.column_of_row < 0)
 
 
-def _maximum_matching(pattern: Any) -> Array:
+def maximum_matching(pattern: Any) -> Array:
     """Each row's column, or -1. As a flow problem, since SciPy's bipartite matching can take hours on a long mesh."""
     (rows, columns), entries = pattern.shape, sparse.coo_array(pattern)
     source, sink = rows + columns, rows + columns + 1

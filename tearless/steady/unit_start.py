@@ -9,14 +9,14 @@ import numpy as np
 
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
-from tearless.equations.mesh import Mesh
 from tearless.equations.model import Model, Selection
 from tearless.model.entries import evaluate
-from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax, rescale
+from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax
 from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
 from tearless.steady.square_ipopt import solve_with_ipopt
+from tearless.steady.two_way import two_way_starts
 
 
 class UnitStart:
@@ -44,6 +44,8 @@ class UnitStart:
         self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
         self.solved: Problem | None = None
         self.reached: float | None = None
+        # The size beyond which the unit gets no nearer to a specification that it cannot meet.
+        self.plateau: float | None = None
         self._design_failures = 0
 
     def solve(self, rtol: float) -> bool:
@@ -69,6 +71,10 @@ class UnitStart:
         if design and (goal or not self._drag(design, rtol)):
             self._design_failures += 1
         return self.solved is not None
+
+    def rate_at_plateau(self, rtol: float) -> bool:
+        self.model.values[self.plan.held] = self.plateau
+        return self.solve_cold(rtol, wants_design=False, keeps_settings=True)
 
     def guess(self, keeps_settings: bool) -> None:
         model, outline = self.model, self.unit.outline
@@ -140,6 +146,8 @@ class UnitStart:
         march = March(self.model, self.part.children[0], rtol)
         has_arrived = march.run(goal, size)
         self.reached = None if has_arrived or goal else march.position
+        if goal:
+            self.plateau = march.plateau and march.plateau * self.model.values[size]
         return has_arrived
 
     def _rate(self, rtol: float) -> bool:
@@ -157,13 +165,8 @@ class UnitStart:
         ways: list[Callable[[Problem], bool]] = [lambda p: True]
         if activity is not None:
             ways = [partial(ease_in, activity=activity)]
-        if activity is not None and outline.mixing is not None:
-            ways[:0] = (
-                lambda p: p.solve(ROUGH, iterations=12, least_damping=1),
-                partial(self._from_plug_flow, attempts=20),
-                self._from_lit,
-                partial(self._from_plug_flow, attempts=400),
-            )
+        if activity is not None and self.part.children:
+            ways[:0] = two_way_starts(self.model, self.part, activity)
         ways += self._grow, relax, lambda p: homotopy(p, attempts=40) == 1
         ways.append(lambda p: self.uses_ipopt and solve_with_ipopt(p, is_quiet=True))
         for attempt in ways:
@@ -174,32 +177,6 @@ class UnitStart:
                 return False
         self.model.restore(guessed)
         return False
-
-    def _march_unmixed(self, activity: float) -> bool:
-        leaves = [self.model.index[id(leaf)] for leaf in (self.unit.outline.mixing, self.unit.outline.activity)]
-        self.model.values[leaves] = 0.0, activity
-        has_arrived = March(self.model, self.part.children[0], ROUGH / 10).run()
-        self.model.values[leaves] = 1.0
-        return has_arrived
-
-    def _from_lit(self, problem: Problem) -> bool:
-        """Start a dispersed tube from the state of a spent plug flow throughout, as if it burnt at its inlet."""
-        if not self._march_unmixed(1e3):
-            return False
-        axis = self.part.children[0]
-        spent = axis.values[-1]
-        axis.remesh(Mesh(4.0 ** np.arange(10)))
-        axis.values[:, 1:] = spent[1:]
-        return problem.solve(ROUGH, iterations=25, rounds=8)
-
-    def _from_plug_flow(self, problem: Problem, attempts: int) -> bool:
-        mixing = self.model.index[id(self.unit.outline.mixing)]
-        if not self._march_unmixed(1.0):
-            return False
-        self.model.values[mixing] = 1e-8
-        has_arrived = problem.solve(ROUGH) and rescale(problem, mixing, 1.0, attempts=attempts)
-        self.model.values[mixing] = 1.0
-        return has_arrived
 
     def _grow(self, problem: Problem) -> bool:
         """Start from a unit a millionth of the size, and let it grow."""

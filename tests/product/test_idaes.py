@@ -153,6 +153,14 @@ def test_pyomo_s_own_ways_work():
     assert si(fs.solve(), "cost") == close(3 + 3 * math.log(5))
 
 
+def test_a_solved_flowsheet_can_be_cloned():
+    fs = first_order(reactor=CSTR(volume="1 m^3"))
+    fs.solve()
+    twin = fs.clone()
+    twin.fix("reactor.volume", "3 m^3")
+    assert [si(each.solve(), "reactor.conversion[A]") for each in (fs, twin)] == close([0.5, 0.75])
+
+
 def test_a_constraint_in_litres_is_not_taken_for_cubic_metres():
     fs = first_order(reactor=PFR())
     fs.size = Constraint(expr=fs.reactor.volume == 500 * units.L)

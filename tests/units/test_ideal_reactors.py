@@ -113,6 +113,22 @@ def test_a_coolant_with_no_reaction_is_an_exchanger(flow, coolant_flow, units):
     assert si(fs.solve(), "reactor.duty") == close(-effectiveness * least * 1e5)
 
 
+def test_a_runaway_against_a_counter_current_coolant():
+    reaction = Reaction("A -> B", k=Arrhenius("0.05 /s", "100 kJ/mol", at="300 K"), heat="-100 kJ/mol")
+    fs = chain(WARM, [reaction], FEED | {"temperature": "300 K"}, reactor=PFR(volume="3 m^3", thermal=Coolant(ua="150 W/K")))
+    fs.water = Feed(flow="2 m^3/s", temperature="295 K")
+    fs.connect(fs.water, fs.reactor.coolant)
+
+    def slopes(_, state):
+        rate, cooling = 0.05 * math.exp(-100e3 / R * (1 / state[1] - 1 / 300)) * state[0], 0.05 * (state[1] - state[2])
+        return [-rate, 100 * rate - cooling, -cooling / 2]
+
+    def coolant_inlet(outlet):
+        return solve_ivp(slopes, (0, 3), [1, 300, outlet], "LSODA", rtol=1e-11, atol=1e-12).y[2, -1]
+
+    assert si(fs.solve(), "reactor.coolant.outlet.temperature") == close(brentq(lambda t: coolant_inlet(t) - 295, 295, 310))
+
+
 @pytest.mark.parametrize(("mean", "ua"), [("mixed", 3), ("log", 3), ("log", 200)])
 def test_a_jacket(mean, ua):
     jacket = Jacket(ua=f"{ua} kW/K", mean=mean, flow="2 m^3/s", temperature="280 K", heat_capacity="1 kJ/m^3/K")

@@ -111,6 +111,9 @@ class Coolant(Surface):
             floors=coolant.floors,
         )
         axis.exits.append((coolant, outlet))
+        unit.outline.notes.append(
+            f"{unit.outline.name}: the coolant flows {'counter' if self.is_counter else 'co'}-current."
+        )
         return heat
 
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
-
 import numpy as np
 
 from tearless.equations.assembly import Hessian
@@ -67,7 +64,7 @@ class Simultaneous:
             ),
             (np.concatenate([zeros, -reach]), np.concatenate([zeros, reach])),
             options=_OPTIONS,
-            time_limit=max(effort.deadline - time.monotonic(), 0) if math.isfinite(effort.deadline) else None,
+            time_limit=effort.seconds_left,
             verbose=effort.verbose,
         )
         effort.counts["IPOPT solves"] += 1

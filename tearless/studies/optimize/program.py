@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from scipy import sparse
 from tearless.equations.assembly import Assembly, Hessian, Jacobian
 from tearless.equations.kernel import Array
 from tearless.solver.ipopt import Outcome, run_ipopt
-from tearless.steady.square_ipopt import scales
+from tearless.steady.square_ipopt import PIVOTING, scales
 from tearless.studies.optimize.multipliers import estimate
 from tearless.studies.optimize.statement import Limit
 from tearless.studies.optimize.study import Study
@@ -27,12 +26,7 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "bound_relax_factor": 1e-11,
     "warm_start_mult_bound_push": 1e-12,
-    # A little regularisation lets MUMPS pivot on the diagonal in the order that it planned. Otherwise it puts off
-    # every balance's zero pivot and takes four times as long. IPOPT tightens the pivoting if a step comes out poor.
-    "perturb_always_cd": "yes",
-    "mumps_pivtol": 1e-14,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    **PIVOTING,
 }
 # The first barrier and the distance kept from a bound: for a start far from the optimum, and for one near it.
 _FAR, _NEAR = (1e-2, 1e-2), (1e-9, 1e-8)
@@ -178,7 +172,7 @@ class Program:
             (floors, np.zeros(len(floors))),
             options=options | {"warm_start_init_point": multipliers is not None},
             start_multipliers=multipliers,
-            time_limit=max(effort.deadline - time.monotonic(), 0) if math.isfinite(effort.deadline) else None,
+            time_limit=effort.seconds_left,
             verbose=effort.verbose,
         )
         effort.counts["IPOPT solves"] += 1
