@@ -64,7 +64,7 @@ class CSTR(Tank):
         yield from super().audit()
         yield from self.audit_rates(self.outline.streams["outlet"])
 
-    def remarks(self) -> Iterator[str]:
-        yield from super().remarks()
+    def remarks(self, known: dict[int, float]) -> Iterator[str]:
+        yield from super().remarks(known)
         if "catalyst" in self.__dict__:
-            yield from self.catalyst.verdicts()
+            yield from self.catalyst.verdicts(known)

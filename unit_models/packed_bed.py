@@ -198,8 +198,8 @@ class PackedBed(Tube):
     def rates_at_inlet(self) -> Mapping[str, Any]:
         return self.catalyst.unhindered
 
-    def remarks(self) -> Iterator[str]:
-        return self.catalyst.verdicts()
+    def remarks(self, known: dict[int, float]) -> Iterator[str]:
+        return self.catalyst.verdicts(known)
 
     def explain_failure(self, reached: float | None) -> str | None:
         left = evaluate(self.inside.pressure / self.outline.streams["inlet"].pressure)

@@ -81,5 +81,5 @@ class Pellet(Unit):
     def guess(self) -> None:
         self.kinetics.set_traces(self.bulk)
 
-    def remarks(self) -> Iterator[str]:
-        return verdicts(self.outline.name, self.measures, self.kinetics.names)
+    def remarks(self, known: dict[int, float]) -> Iterator[str]:
+        return verdicts(self.outline.name, self.measures, self.kinetics.names, known)

@@ -88,6 +88,8 @@ class Mesh:
 
     def peak(self, values: Array) -> tuple[int, float]:
         """The element and the place of the maximum of the piecewise polynomial through ``values``."""
+        if np.ptp(values) <= 1e-13 * abs(values[0]):
+            return 0, 0.0
         by_element = values.reshape(self.count, POINTS)
         element, sample = np.unravel_index(np.argmax(by_element @ _AT_SAMPLES.T), (self.count, len(_SAMPLES)))
         best = int(element), float(_SAMPLES[sample])

@@ -123,8 +123,8 @@ class Member:
         """Checks of the solution, beyond the closure of the balances."""
         return iter(())
 
-    def remarks(self) -> Iterator[str]:
-        """Sentences about the solution, for the report."""
+    def remarks(self, known: dict[int, float]) -> Iterator[str]:
+        """Sentences about the solution, for the report. ``known`` is for ``Entry.evaluate``."""
         return iter(())
 
     def explain_failure(self, reached: float | None) -> str | None:

@@ -15,6 +15,7 @@ from tearless.steady.problem import Problem
 # On the way, a mesh only has to keep the solution on its branch.
 ROUGH = 1e-3
 _CHANGE_PER_STEP = 0.3
+_MOST_ROUGH_ELEMENTS = 300
 
 
 def follow(
@@ -81,6 +82,8 @@ def relax(problem: Problem, *, steps: int = 600) -> bool:
         return False
     interval, elapsed = 1e-3, 0.0
     for _ in range(steps):
+        if any(axis.mesh.count > _MOST_ROUGH_ELEMENTS for axis in problem.system.axes):
+            return False
         change = stepper.advance(interval)
         if change is None:
             interval /= 5

@@ -18,6 +18,7 @@ from tearless.equations.kernel import Array
 TRACE_SHARE = 1e-7
 _ROUND_OFF = 3e-15
 _LONG_ROW = 150
+_COSTLY_FACTORS = 500
 
 
 class Singular(ArithmeticError):
@@ -174,9 +175,18 @@ def newton(
                 damping /= 3
                 if damping < least_damping:
                     return None
-            x, residual, magnitudes = trial, trial_residual, square.magnitudes(trial)
-            if (abs(following) <= tolerance * np.maximum(abs(x), TRACE_SHARE * magnitudes)).all():
-                return Root(_inside(square, x, following), factor, iteration)
+            while True:
+                x, residual, magnitudes = trial, trial_residual, square.magnitudes(trial)
+                if (abs(following) <= tolerance * np.maximum(abs(x), TRACE_SHARE * magnitudes)).all():
+                    return Root(_inside(square, x, following), factor, iteration)
+                # While the same factors shrink the step this quickly, new ones would cost more than they save.
+                before, length = length, np.linalg.norm(following * weight)
+                if len(x) < _COSTLY_FACTORS or not 0 < length < 0.05 * before:
+                    break
+                trial_residual = square.residual(trial := _inside(square, x, following))
+                following = -factor.solve(trial_residual)
+                if not np.linalg.norm(following * weight) < length:
+                    break
     return None
 
 

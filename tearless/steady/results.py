@@ -15,13 +15,17 @@ from tearless.equations.mesh import POINTS, Mesh
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
 from tearless.errors import SpecificationError
+from tearless.frozen import frozen
+from tearless.model.entries import Entry
 from tearless.model.member import Member
+from tearless.model.unit import Unit
 from tearless.result import Result
 from tearless.steady.audit import audit, mesh_checks, range_warnings
 from tearless.steady.problem import Problem
 from tearless.steady.structure import Structure
 
 _PROFILE_ROWS = 80
+_RESULTS_BEFORE_COMPILING = 4
 
 
 def result_of(problem: Problem, structure: Structure, rtol: float, statistics: dict[str, Any]) -> Result:
@@ -66,11 +70,10 @@ def result_from(
     try:
         for number, leaf, _ in variables:
             leaf.set_value(float(shown[number]), skip_validation=True)
-        audited = audit(model, checks)
-        remarks = [remark for unit in flowsheet.wiring.units.values() for remark in unit.remarks()]
+        audited, entries = audit(model, checks), flowsheet.entries()
+        known = _compiled_parts(model, entries, shown)
+        remarks = [remark for unit in flowsheet.wiring.units.values() for remark in unit.remarks(known)]
         remarks += range_warnings(flowsheet.wiring)
-        entries = flowsheet.entries()
-        known: dict[int, float] = {}
         values = {
             path: (_tidy(entry.evaluate(known), entry), entry.unit)
             for path, entry in entries.items()
@@ -92,7 +95,7 @@ def result_from(
         values=values,
         missing={path: entry.missing for path, entry in entries.items() if entry.missing},
         specified=tuple(specified),
-        layout=flowsheet.wiring.layout(),
+        layout=model.cache.get("layout") or model.cache.setdefault("layout", frozen(flowsheet.wiring.layout())),
         profiles={
             axis.name.removesuffix(".axis"): _profile(model, axis, samples[axis], shown, undefined)
             for axis in model.axes
@@ -103,6 +106,25 @@ def result_from(
         statistics=statistics,
         state=state,
     )
+
+
+def _compiled_parts(model: Model, entries: dict[str, Entry], leaves: Array) -> dict[int, float]:
+    """The values of the units' outputs, by the ids of their expressions, once a model has been solved often enough to
+    repay compiling them. Until then Pyomo evaluates them.
+    """
+    count = model.cache["results"] = model.cache.get("results", 0) + 1
+    if count < _RESULTS_BEFORE_COMPILING:
+        return {}
+    if "outputs" not in model.cache or model.cache["outputs"][1].is_stale:
+        # Users' own expressions can change under a compiled model, and a stock unit's may not translate.
+        own = [entry for entry in entries.values() if isinstance(entry.owner, Unit) and not entry.missing]
+        parts = [x for entry in own for x in (entry.numerator, entry.denominator, entry.floor)]
+        parts = [part for part in parts if getattr(part, "is_expression_type", bool)()]
+        model.cache["outputs"] = parts, Kernel((part, "An output") for part in parts)
+    parts, kernel = model.cache["outputs"]
+    inputs = [leaves[n] if (n := model.index.get(id(x), len(leaves))) < len(leaves) else x.value for x in kernel.leaves]
+    outputs = kernel(np.array([inputs], dtype=float))[0]
+    return dict(zip(map(id, parts), np.where(np.isfinite(outputs), outputs, math.nan).tolist(), strict=True))
 
 
 def undefined_leaves(model: Model, structure: Structure) -> Array:

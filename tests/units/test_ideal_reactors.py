@@ -115,7 +115,9 @@ def test_a_coolant_with_no_reaction_is_an_exchanger(flow, coolant_flow, units):
 
 def test_a_runaway_against_a_counter_current_coolant():
     reaction = Reaction("A -> B", k=Arrhenius("0.05 /s", "100 kJ/mol", at="300 K"), heat="-100 kJ/mol")
-    fs = chain(WARM, [reaction], FEED | {"temperature": "300 K"}, reactor=PFR(volume="3 m^3", thermal=Coolant(ua="150 W/K")))
+    fs = chain(
+        WARM, [reaction], FEED | {"temperature": "300 K"}, reactor=PFR(volume="3 m^3", thermal=Coolant(ua="150 W/K"))
+    )
     fs.water = Feed(flow="2 m^3/s", temperature="295 K")
     fs.connect(fs.water, fs.reactor.coolant)
 
@@ -126,7 +128,9 @@ def test_a_runaway_against_a_counter_current_coolant():
     def coolant_inlet(outlet):
         return solve_ivp(slopes, (0, 3), [1, 300, outlet], "LSODA", rtol=1e-11, atol=1e-12).y[2, -1]
 
-    assert si(fs.solve(), "reactor.coolant.outlet.temperature") == close(brentq(lambda t: coolant_inlet(t) - 295, 295, 310))
+    assert si(fs.solve(), "reactor.coolant.outlet.temperature") == close(
+        brentq(lambda t: coolant_inlet(t) - 295, 295, 310)
+    )
 
 
 @pytest.mark.parametrize(("mean", "ua"), [("mixed", 3), ("log", 3), ("log", 200)])

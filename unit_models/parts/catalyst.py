@@ -79,6 +79,8 @@ class Catalyst:
             self._reports[prefix] = entries = pellet_entries(self.model, bulk, observed or self.observed)
             self.unit.outline.entries |= {prefix + path: entry for path, entry in entries.items()}
 
-    def verdicts(self) -> Iterator[str]:
+    def verdicts(self, known: dict[int, float]) -> Iterator[str]:
         for prefix, entries in self._reports.items():
-            yield from verdicts(f"{self.unit.outline.name}.{prefix.rstrip('.')}", entries, self.unit.kinetics.names)
+            yield from verdicts(
+                f"{self.unit.outline.name}.{prefix.rstrip('.')}", entries, self.unit.kinetics.names, known
+            )

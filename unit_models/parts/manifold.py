@@ -67,7 +67,7 @@ class Manifold(Unit):
                 gap = abs(evaluate(stream.temperature - self.fed_temperature))
                 yield Check("equal inlet temperatures", gap, 1e-6, f"{self.outline.name}.{name}", remedy)
 
-    def remarks(self) -> Iterator[str]:
+    def remarks(self, known: dict[int, float]) -> Iterator[str]:
         for name, stream in self.inlets.items():
             if (lift := evaluate(self.fed_pressure - stream.pressure)) > 1e-6 * evaluate(self.fed_pressure):
                 yield (

@@ -83,7 +83,7 @@ def _measures(model: PelletModel, name: str, rate: Any, bulk: Stream, surface: P
     return found
 
 
-def verdicts(where: str, entries: Mapping[str, Entry], names: list[str]) -> Iterator[str]:
+def verdicts(where: str, entries: Mapping[str, Entry], names: list[str], known: dict[int, float]) -> Iterator[str]:
     """The criteria in words."""
     criteria = {
         "weisz_prater": ("Weisz-Prater", _WEISZ_PRATER_LIMIT, "diffusion in the pores"),
@@ -92,7 +92,7 @@ def verdicts(where: str, entries: Mapping[str, Entry], names: list[str]) -> Iter
     }
     for name in names:
         for measure, (title, limit, process) in criteria.items():
-            if (entry := entries.get(f"{measure}[{name}]")) and (value := entry.evaluate()) == value:
+            if (entry := entries.get(f"{measure}[{name}]")) and (value := entry.evaluate(known)) == value:
                 verdict = (
                     "does not affect"
                     if abs(value) < limit
