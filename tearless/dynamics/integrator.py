@@ -70,8 +70,8 @@ class Integrator:
             # The start is consistent already, and a tiny first step needs no derivatives.
             "calc_ic": False,
             "step0": 1e-9,
-            # CSparse keeps the given order, which suits a chain of holdups but fills in with many algebraic unknowns.
-            "linear_solver": "csparse" if count > 40 and count - held < 20 else "qr",
+            # CasADi's default, a QR factorisation, loses all accuracy on rows of very different sizes.
+            "linear_solver": "csparse",
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
         }

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from flowsheets import cstr_multiplicity, feed_effluent_multiplicity, oscillating_cstr
-from tearless import Arrhenius, Flowsheet, Liquid, Reaction, TearlessWarning, steady_states
+from tearless import Arrhenius, Flowsheet, Liquid, Reaction, TearlessWarning, simulate, steady_states
 from tearless.cli import main
 from tests.dynamics.plants import chemostat, first_order, line, si
 from unit_models import CSTR, PFR, Feed, Mixer, Splitter, Wall
@@ -114,6 +114,16 @@ def test_solve_follows_a_start_up_that_overshoots_into_ignition():
     tank = CSTR(volume="10 L", thermal=Wall("300 K", ua="5.6 kW/K"))
     fs = first_order(tank, k=Arrhenius("4e13 /s", "11000 K"), heat="-640 kJ/mol")
     assert si(fs.solve()["reactor.temperature"]) == pytest.approx(end, rel=1e-7)
+
+
+def test_a_start_up_through_a_loop_of_tanks_settles():
+    fs = first_order(k=Arrhenius("1e7 /s", "6000 K"), heat="-40 kJ/mol")
+    fs.splitter = Splitter(recycle_ratio=1)
+    fs.connect(fs.reactor, *(fs.add(f"tank_{n}", CSTR(volume="5 L")) for n in range(9)), fs.splitter)
+    fs.connect(fs.splitter.recycle, fs.reactor)
+    run = simulate(fs, "1 h", initial="feed")
+    assert run.statistics["integrator starts"] < 30
+    assert si(run.final["overall.conversion[A]"]) == pytest.approx(si(fs.solve()["overall.conversion[A]"]), rel=1e-6)
 
 
 def test_solve_warns_where_the_plant_only_oscillates():
