@@ -99,9 +99,9 @@ class Branch:
         )
 
     def __repr__(self) -> str:
-        from tearless.dynamics.text import branch_text
+        from tearless.dynamics.text import exhibit_text
 
-        return branch_text(self)
+        return exhibit_text(self)
 
     def _repr_html_(self) -> str:
         from tearless.report.page import notebook_html

@@ -2,53 +2,19 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
-
-from tearless.report.text import main_results, number_text, sentences_text, table_text
-
-if TYPE_CHECKING:
-    from tearless.dynamics.branch import Branch
-    from tearless.dynamics.trajectory import Trajectory
-    from tearless.result import Result
+from tearless.report.display import Display
+from tearless.report.exhibits import sections_of
+from tearless.report.text import main_results, number_text, sections_text, table_text
+from tearless.result import Result
 
 STABILITY_WORDS = {True: "stable", False: "unstable", None: "not known"}
 
 
-def _sections(heading: str, sections: Mapping[str, str]) -> str:
-    return "\n\n".join([heading, *(f"{title}\n{text}" for title, text in sections.items() if text.strip())])
-
-
-def trajectory_text(run: Trajectory) -> str:
-    rows: list[tuple[str, ...]] = [("", "start", "end", "least", "greatest", "")]
-    for path in dict.fromkeys([*run.changed, *run.contents]):
-        history, unit = run.values[path]
-        rows.append((path, *map(number_text, (history[0], history[-1], np.min(history), np.max(history))), unit))
-    events = [
-        f"{name}: " + (", ".join(f"{t:.6g} s" for t in times.magnitude[:8]) or "never") + ", ..." * (len(times) > 8)
-        for name, times in run.events.items()
-    ]
-    ending = f", when it was stopped by {run.stopped_by}" if run.stopped_by else ""
-    return _sections(
-        f"Transient of {run.name} to {run.panels.times[-1]:.6g} s{ending}",
-        {
-            "Histories": table_text(rows, range(1, 5)),
-            "Events": sentences_text(events),
-            "Assumptions": sentences_text(run.assumptions),
-            "Remarks": sentences_text(run.remarks),
-            "Audit": textwrap.indent(repr(run.checks), "  "),
-        },
-    )
-
-
-def branch_text(branch: Branch) -> str:
-    return _sections(
-        f"{len(branch)} steady states of {branch.name} along {branch.path}, {branch.stable.sum()} of them stable",
-        {"Special points": sentences_text(map(repr, branch.points)), "Remarks": sentences_text(branch.remarks)},
-    )
+def exhibit_text(exhibit: Any) -> str:
+    return sections_text(sections_of(exhibit, Display()) or {})
 
 
 def states_text(states: Sequence[Result]) -> str:
@@ -64,7 +30,6 @@ def states_text(states: Sequence[Result]) -> str:
     for path in dict.fromkeys(path for state in states for path in main_results(state)):
         rows.append((path, *(number_text(state.values[path][0]) for state in states), states[0].values[path][1]))
     notes = dict.fromkeys(note for state in states for note in state.extras["stability"]["notes"])
-    return _sections(
-        f"{len(states)} steady state{'s' * (len(states) != 1)} found\n\n{table_text(rows, range(1, len(states) + 1))}",
-        {"Assumptions": sentences_text(notes)},
-    )
+    heading = f"{len(states)} steady state{'s' * (len(states) != 1)} found"
+    table = table_text(rows, range(1, len(states) + 1))
+    return "\n\n".join(filter(None, [heading, table, sections_text({"Assumptions": list(notes)})]))

@@ -112,9 +112,9 @@ class Trajectory:
         return seconds
 
     def __repr__(self) -> str:
-        from tearless.dynamics.text import trajectory_text
+        from tearless.dynamics.text import exhibit_text
 
-        return trajectory_text(self)
+        return exhibit_text(self)
 
     def _repr_html_(self) -> str:
         from tearless.report.page import notebook_html

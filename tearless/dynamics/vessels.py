@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import casadi
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
-from tearless.equations.kernel import Array
+from tearless.chemistry.package import VOLUME_KEY
+from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model
 from tearless.equations.system import System
@@ -87,3 +89,34 @@ def _find(model: Model, solved: set[int]) -> list[Holdup]:
 def batches_of(model: Model) -> list[Level]:
     """The axes that are time."""
     return [axis for axis in model.axes if axis.block.is_time]
+
+
+def vessel_function(model: Any, holdup: Holdup) -> tuple[Kernel, Any]:
+    """A kernel, and a function of its leaves.
+
+    The function gives what the stream carries, the volume that a unit of each takes up, and then the flow, the
+    vessel's volume, the pressure and the size of the enthalpy flow.
+    """
+    if (key := ("vessel", holdup.vessel)) not in model.cache:
+        stream, count = holdup.stream, len(holdup.slots)
+        others = [stream.flow, holdup.vessel.volume, stream.pressure, stream.floors.get(ENERGY_KEY, 0)]
+        kernel = Kernel((expression, holdup.name) for expression in [*holdup.carried, *others])
+        leaves = casadi.SX.sym("leaves", len(kernel.leaves))
+        outputs, symbol = kernel.function(leaves), {id(x): leaves[n] for n, x in enumerate(kernel.leaves)}
+
+        def slope(output: int, variable: Any) -> Any:
+            return casadi.jacobian(outputs[output], symbol[id(variable)]) if id(variable) in symbol else 0
+
+        if VOLUME_KEY in holdup.slots:
+            swelling = [float(name == VOLUME_KEY) for name in holdup.slots]
+        else:
+            energy = count - 1 if holdup.holds_energy else None
+            warming = 0 if energy is None else slope(count, stream.temperature) / slope(energy, stream.temperature)
+            swelling = [
+                slope(count, flow) - (0 if energy is None else warming * slope(energy, flow))
+                for flow in stream.molar_flow.values()
+            ] + [warming] * holdup.holds_energy
+        found = casadi.densify(casadi.vertcat(outputs[:count], *swelling, outputs[count:]))
+        model.cache[key] = kernel, casadi.Function("vessel", [leaves], [found])
+    cached: tuple[Kernel, Any] = model.cache[key]
+    return cached

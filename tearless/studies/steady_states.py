@@ -7,7 +7,6 @@ from typing import Any
 
 from tearless.dynamics.search import MOST_STATES, Search
 from tearless.dynamics.stability import stability_of
-from tearless.dynamics.text import states_text
 from tearless.equations.model import OutOfTime
 from tearless.errors import SolveError, TearlessWarning
 from tearless.result import Result
@@ -18,6 +17,8 @@ class States(list[Result]):
     """A list of results that prints them side by side."""
 
     def __repr__(self) -> str:
+        from tearless.dynamics.text import states_text
+
         return states_text(self) if self else "[]"
 
     def _repr_html_(self) -> str:
