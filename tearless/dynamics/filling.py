@@ -38,14 +38,22 @@ def fill_with_feed(system: System, z: Array, holdups: list[Holdup]) -> None:
             if stream in side.interior or any(outline.streams[name] is stream for name in side.outlets)
         )
         upstream = nx.ancestors(graph, side) | {side}
-        sources = [end.stream for end in feeds if end.side in upstream and end.stream.package is stream.package]
+        sources = [
+            end.stream for end in feeds if end.side in upstream and end.stream and end.stream.package is stream.package
+        ]
+        if stream.fluid is None or not sources:
+            continue
         fed = np.array([[z[system.place_of(model.index[id(x)])] for x in source.members] for source in sources])
-        shares = fed[:, : len(stream.members) - 2][:, -1 if stream.fluid and stream.fluid.carries_volume else 0 :]
-        for variable, column in zip(stream.members, fed.T, strict=True):
-            if variable is stream.temperature and holdup.holds_energy:
-                z[holdup.places(system, variable)] = np.average(column, weights=shares.sum(axis=1))
-            elif variable is not stream.temperature and variable is not stream.pressure:
-                z[holdup.places(system, variable)] = column.sum()
+        # Only the composition is the feeds'. The flow stays as it is, since a recycle adds to it.
+        count, is_plain = len(stream.species), stream.fluid.carries_volume
+        sizes = fed[:, count] if is_plain else fed[:, :count].sum(axis=1)
+        places = np.array([holdup.places(system, flow) for flow in stream.molar_flow.values()])
+        present = z[holdup.places(system, stream.flow)] if is_plain else z[places].sum(axis=0)
+        if not sizes.sum() > 0:
+            continue
+        z[places] = fed[:, :count].sum(axis=0)[:, None] * present / sizes.sum()
+        if holdup.holds_energy:
+            z[holdup.places(system, stream.temperature)] = np.average(fed[:, -2], weights=sizes)
 
 
 class Filling:

@@ -125,6 +125,8 @@ def test_a_start_up_through_a_loop_of_tanks_settles():
     fs.connect(fs.reactor, *(fs.add(f"tank_{n}", CSTR(volume="5 L")) for n in range(9)), fs.splitter)
     fs.connect(fs.splitter.recycle, fs.reactor)
     run = simulate(fs, "1 h", initial="feed")
+    assert run.statistics["integrator starts"] < 30
+    assert si(run.final["reactor.outlet.flow"]) == pytest.approx(2e-3)
     assert si(run.final["overall.conversion[A]"]) == pytest.approx(si(fs.solve()["overall.conversion[A]"]), rel=1e-6)
 
 
