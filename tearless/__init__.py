@@ -1,43 +1,94 @@
 """Tearless: reactors, exchangers and their recycles, solved at once. The units are in ``unit_models``."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tearless.errors import InputError, SolveError, SpecificationError, TearlessError, TearlessWarning
 from tearless.solver.registration import register_solver
 
+if TYPE_CHECKING:
+    from tearless.chemistry.fluids import IdealGas, Liquid
+    from tearless.chemistry.heat_capacity import HeatCapacity
+    from tearless.chemistry.rate_table import RateTable
+    from tearless.chemistry.reactions import Arrhenius, Reaction
+    from tearless.flowsheet import Flowsheet
+    from tearless.model.dimensions import quantity
+    from tearless.model.unit import Unit
+    from tearless.result import Result
+    from tearless.solver.plugin import use_as_idaes_solver
+    from tearless.studies.compare import compare
+    from tearless.studies.fit import Experiment, fit
+    from tearless.studies.optimize import optimize
+    from tearless.studies.sensitivity import sensitivity
+    from tearless.studies.sequential import solve_sequential
+    from tearless.studies.simulate import Event, Pulse, Ramp, Schedule, Step, simulate
+    from tearless.studies.steady_states import steady_states
+    from tearless.studies.sweep import sweep
+    from tearless.studies.trace import trace
+
 # Loaded on first use, because IDAES takes seconds to import and the command's help must not wait for it.
 _HOMES = {
     "Arrhenius": "chemistry.reactions",
+    "Event": "studies.simulate",
+    "Experiment": "studies.fit",
     "Flowsheet": "flowsheet",
     "HeatCapacity": "chemistry.heat_capacity",
     "IdealGas": "chemistry.fluids",
     "Liquid": "chemistry.fluids",
+    "Pulse": "studies.simulate",
+    "Ramp": "studies.simulate",
     "RateTable": "chemistry.rate_table",
     "Reaction": "chemistry.reactions",
     "Result": "result",
-    "Unit": "model.unit",
-    "Experiment": "studies.fit",
-    "Event": "studies.simulate",
-    "Pulse": "studies.simulate",
-    "Ramp": "studies.simulate",
     "Schedule": "studies.simulate",
     "Step": "studies.simulate",
+    "Unit": "model.unit",
     "compare": "studies.compare",
     "fit": "studies.fit",
     "optimize": "studies.optimize",
+    "quantity": "model.dimensions",
     "sensitivity": "studies.sensitivity",
     "simulate": "studies.simulate",
     "solve_sequential": "studies.sequential",
     "steady_states": "studies.steady_states",
     "sweep": "studies.sweep",
     "trace": "studies.trace",
-    "quantity": "model.dimensions",
     "use_as_idaes_solver": "solver.plugin",
 }
 
-__all__ = ["InputError", "SolveError", "SpecificationError", "TearlessError", "TearlessWarning"]
-__all__ += list(_HOMES)
+__all__ = [
+    "Arrhenius",
+    "Event",
+    "Experiment",
+    "Flowsheet",
+    "HeatCapacity",
+    "IdealGas",
+    "InputError",
+    "Liquid",
+    "Pulse",
+    "Ramp",
+    "RateTable",
+    "Reaction",
+    "Result",
+    "Schedule",
+    "SolveError",
+    "SpecificationError",
+    "Step",
+    "TearlessError",
+    "TearlessWarning",
+    "Unit",
+    "compare",
+    "fit",
+    "optimize",
+    "quantity",
+    "sensitivity",
+    "simulate",
+    "solve_sequential",
+    "steady_states",
+    "sweep",
+    "trace",
+    "use_as_idaes_solver",
+]
 
 register_solver()
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from idaes.core import FlowsheetBlock, FlowsheetBlockData, PhysicalParameterBlock, UnitModelBlockData
@@ -16,16 +14,15 @@ from tearless.chemistry.constants import ReactionConstants
 from tearless.chemistry.fluids import Fluid
 from tearless.chemistry.package import package_of
 from tearless.errors import InputError
+from tearless.model import connecting
 from tearless.model.dimensions import unit_text
 from tearless.model.entries import Entry, as_pyomo, component_entries
-from tearless.model.member import Member, Side
 from tearless.model.overall import Overall
 from tearless.model.stock import StockUnit
 from tearless.model.unit import Unit, configure_scalar_block
-from tearless.model.wiring import End, Link, Wiring, check_same_fluid, expand
+from tearless.model.wiring import Wiring
 from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import as_pint, read_unit
-from tearless.wording import listed
 
 if TYPE_CHECKING:
     from tearless.result import Result
@@ -47,7 +44,6 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         self.wiring = Wiring()
         self._packages: list[tuple[Any, Any]] = []
         self._own_entries: dict[str, tuple[Any, dict[str, Entry]]] = {}
-        self._is_rewired = True
         self._compiled: Any = None
         self.arcs = Block()
         self.overall = Overall()
@@ -71,26 +67,11 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
     def connect(self, *stops: Any, name: str | None = None) -> None:
         """Join units, sides or ports in a chain, in the direction of flow. ``name`` labels a single stream."""
-        if len(stops) < 2 or (name is not None and len(stops) > 2):
-            raise InputError("connect takes two or more units, sides or ports; and exactly two when given a name=.")
-        # The whole chain is checked first, so that a refusal leaves the wiring as it was.
-        pairs = [(self._outlet_of(source), self._inlet_of(target)) for source, target in pairwise(stops)]
-        taken = {link.source: link.destination for link in self.wiring.links}
-        taken |= {link.destination: link.source for link in self.wiring.links}
-        for source, (destination, can_grow) in pairs:
-            self._check_link(source, destination, taken, can_grow)
-        for source, (destination, _) in pairs:
-            if destination in self.wiring.into:
-                destination = End(destination.unit, destination.unit.outline.block.grow_inlet(destination.side))
-            arc = Arc(source=source.port, destination=destination.port)
-            self.arcs.add_component(f"{source.path}_to_{destination.path}".replace(".", "_"), arc)
-            self._link(Link(source, destination, arc, name))
+        connecting.connect(self, stops, name)
 
     def disconnect(self, port: Any) -> None:
         """Remove the arc that leaves a unit, side or outlet port."""
-        if (link := self.wiring.out_of.get(end := self._outlet_of(port))) is None:
-            raise InputError(f"{end.path} is not connected, so there is nothing to disconnect.")
-        self._unlink(link)
+        connecting.disconnect(self.wiring, port)
 
     def fix(self, path: str, value: Any) -> None:
         """Make ``path`` a specification, or change its value."""
@@ -213,12 +194,12 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
     def refresh(self) -> None:
         """Bring up to date the equations that depend on the wiring."""
-        if self._is_rewired:
+        if self.wiring.has_changed:
             self.overall.update(self.wiring)
             recycles = self.wiring.recycles()
             for unit in self.wiring.units.values():
                 unit.note_recycles({link.destination.name for link in recycles if link.destination.unit is unit})
-            self._is_rewired = False
+            self.wiring.has_changed = False
 
     def package_for(self, fluid: Any, user: str) -> Any:
         """This flowsheet's IDAES property package for a fluid, or the default one for None."""
@@ -261,94 +242,24 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
             if isinstance(component, Unit):
                 component.attach()
             elif component.ctype is Arc:
-                self._adopt(component)
+                connecting.adopt(self.wiring, component)
         except BaseException:
             super().del_component(component)
             raise
         if isinstance(component, UnitModelBlockData):
             self.wiring.units[name] = component if isinstance(component, Unit) else StockUnit(component)
-            self._is_rewired = True
+            self.wiring.has_changed = True
 
     def del_component(self, name_or_object: Any) -> None:
         component = self.component(name_or_object)
         for link in self.wiring.links:
             if any(component is part for part in (link.source.unit.outline.block, link.destination.unit.outline.block)):
-                self._unlink(link)
+                connecting.unlink(self.wiring, link)
             elif component is link.arc:
-                return self._unlink(link)
+                return connecting.unlink(self.wiring, link)
         if component is not None and self.wiring.units.pop(component.local_name, None) is not None:
-            self._is_rewired = True
+            self.wiring.has_changed = True
         return super().del_component(name_or_object)
-
-    def _adopt(self, arcs: Any) -> None:
-        """Take in Arcs that the user made directly."""
-        for arc in arcs.values():
-            source, (destination, _) = self._outlet_of(arc.source), self._inlet_of(arc.destination)
-            taken = {link.source: link.destination for link in self.wiring.links}
-            self._check_link(source, destination, taken | {to: at for at, to in taken.items()}, can_grow=False)
-            self._link(Link(source, destination, arc))
-
-    def _check_link(self, source: End, destination: End, taken: dict[End, End], can_grow: bool) -> None:
-        if source in taken:
-            raise InputError(
-                f"{source.path} is already connected to {taken[source].path}. A Splitter divides a stream."
-            )
-        if destination in taken and not can_grow:
-            raise InputError(f"{destination.path} is already fed by {taken[destination].path}. A Mixer joins streams.")
-        check_same_fluid(source, destination)
-        taken[source], taken[destination] = destination, source
-
-    def _link(self, link: Link) -> None:
-        expand(link)
-        self.wiring.add(link)
-        self._is_rewired = True
-
-    def _unlink(self, link: Link) -> None:
-        self.wiring.remove(link)
-        for port, role in (link.source.port, "_dests"), (link.destination.port, "_sources"):
-            for arcs in port._arcs, getattr(port, role):
-                arcs[:] = [arc for arc in arcs if (arc() if isinstance(arc, weakref.ref) else arc) is not link.arc]
-        holder = link.arc.parent_block()
-        for component in link.arc.expanded_block, link.arc:
-            holder.del_component(component)
-        self._is_rewired = True
-
-    def _outlet_of(self, stop: Any) -> End:
-        unit, names = self._ports_of(stop, "outlets")
-        if len(names) > 1:
-            choices = listed((f"{unit.outline.name}.{name}" for name in names), "or")
-            raise InputError(f"{unit.outline.name} has several outlets. Connect from one of them: {choices}.")
-        return End(unit, names[0])
-
-    def _inlet_of(self, stop: Any) -> tuple[End, bool]:
-        """The first free inlet, or else the last one; and whether the unit can grow another."""
-        unit, names = self._ports_of(stop, "inlets")
-        ends = [End(unit, name) for name in names]
-        end = next((end for end in ends if end not in self.wiring.into), ends[-1])
-        return end, end.side.is_manifold and stop is not end.port
-
-    def _ports_of(self, stop: Any, role: str) -> tuple[Member, list[str]]:
-        holder = stop.unit.outline.block if isinstance(stop, Side) else stop
-        if getattr(stop, "ctype", None) is not Block and hasattr(stop, "iter_vars"):
-            holder = stop.parent_block()
-        unit = self.wiring.units.get(getattr(holder, "local_name", ""))
-        if unit is None or unit.outline.block is not holder:
-            label = f"a {type(stop).__name__}" if isinstance(stop, Block) else repr(stop)
-            raise InputError(f"connect was given {label}, which is not in this flowsheet. Set it first: fs.name = ...")
-        outline = unit.outline
-        if stop is holder and "" not in outline.sides and outline.sides:
-            choices = listed((f"{outline.name}.{side}" for side in outline.sides), "or")
-            raise InputError(f"{outline.name} has several sides. Connect one of them: {choices}.")
-        if isinstance(stop, Side) or stop is holder:
-            side = stop if isinstance(stop, Side) else outline.sides.get("")
-            if names := getattr(side, role, []):
-                return unit, names
-            raise InputError(f"{outline.name} has no {role[:-1]}. Put units in a chain in the direction of flow.")
-        if stop.local_name not in getattr(outline, role):
-            raise InputError(
-                f"{outline.name}.{stop.local_name} is not an {role[:-1]}. Connect in the direction of flow."
-            )
-        return unit, [stop.local_name]
 
 
 def _check_si(package: Any, user: str) -> None:

@@ -11,7 +11,8 @@ from unit_models.heater import Heater
 from unit_models.mixer import Mixer
 from unit_models.packed_bed import PackedBed
 from unit_models.parts.film import Film
-from unit_models.parts.thermal import Coolant, Jacket, Wall
+from unit_models.parts.jacket import Jacket
+from unit_models.parts.thermal import Coolant, Wall
 from unit_models.pellet import Pellet
 from unit_models.pfr import PFR
 from unit_models.separator import Separator

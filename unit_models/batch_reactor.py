@@ -160,9 +160,10 @@ class BatchReactor(Reactor):
         performance = {
             path: entry for path, entry in self.performance(supplied, now.molar_flow).items() if "," not in path
         }
-        return {"time": Entry(self, kinds.TIME, elapsed)} | _holdup_entries(now) | performance
+        return {"time": Entry(self, kinds.TIME, elapsed)} | _holdup_entries(now) | performance | self.coolant_columns()
 
     def guess(self) -> None:
+        super().guess()
         first, last, now = self.states.values()
         for state in last, now:
             state.seed([first])
@@ -172,6 +173,9 @@ class BatchReactor(Reactor):
         return True
 
     def formed(self, species: str) -> Any:
+        return math.nan
+
+    def heat_added(self) -> Any:
         return math.nan
 
     def audit(self) -> Iterator[Check]:

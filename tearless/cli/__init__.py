@@ -28,8 +28,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="tearless", description="Solve flowsheets of reactors and heat exchangers, recycles and all.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, module_name in _COMMANDS.items():
-        if not os.path.exists(os.path.join(os.path.dirname(__file__), f"{module_name}.py")):  # TEMPORARY
-            continue
         module = import_module(f"tearless.cli.{module_name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
-from pyomo.environ import Block, Constraint
 
-from tearless.errors import InputError
 from tearless.model.member import Fallback, Member, Side
 
 
@@ -58,42 +56,12 @@ class Link:
     name: str | None = None
 
 
-def check_same_fluid(source: End, destination: End) -> None:
-    packages = [end.stream.package if end.stream else None for end in (source, destination)]
-    is_ours = any(end.stream and end.stream.fluid for end in (source, destination))
-    if source.member_names == destination.member_names and (packages[0] is packages[1] or not is_ours):
-        return
-    first, second = (
-        repr(end.stream.fluid) if end.stream and end.stream.fluid else "a stock property package"
-        for end in (source, destination)
-    )
-    side = destination.side.name
-    keyword = {"": "fluid=", "coolant": "fluid= in its Coolant or Jacket"}.get(side, f"{side}_fluid=")
-    raise InputError(
-        f"{source.path} carries {first}, but {destination.path} was built for another fluid, {second}. "
-        f"Give {destination.unit.outline.name} the same fluid object with {keyword}."
-    )
-
-
-def expand(link: Link) -> None:
-    """Write an arc's equations as Pyomo's ``network.expand_arcs`` would, which needs equal indices at both ends."""
-    arc, names = link.arc, link.source.member_names
-    block = Block()
-    arc.parent_block().add_component(f"{arc.local_name}_expanded", block)
-    pairs = zip(names, link.source.members, link.destination.members, strict=True)
-    block.equality = Constraint(
-        names,
-        rule={name: arriving == leaving for name, leaving, arriving in pairs},
-        doc=f"stream from {link.source.path} to {link.destination.path}",
-    )
-    arc._expanded_block = block
-    arc.deactivate()
-
-
 class Wiring:
     """The units and links of one flowsheet."""
 
     def __init__(self) -> None:
+        # Set by any change, and cleared once the equations that depend on the wiring have caught up.
+        self.has_changed = True
         self.units: dict[str, Member] = {}
         self.into: dict[End, Link] = {}
         self.out_of: dict[End, Link] = {}
@@ -108,9 +76,11 @@ class Wiring:
 
     def add(self, link: Link) -> None:
         self.into[link.destination] = self.out_of[link.source] = link
+        self.has_changed = True
 
     def remove(self, link: Link) -> None:
         del self.into[link.destination], self.out_of[link.source]
+        self.has_changed = True
 
     def inlets(self) -> Iterator[End]:
         return (End(unit, name) for unit in self.units.values() for name in unit.outline.inlets)

@@ -39,7 +39,7 @@ def refuse_undetermined(problem: Problem) -> None:
     if not len(places := np.flatnonzero(np.isin(free, settings))):
         return
     columns, rows = scales(problem, x)
-    factor = problem.root and problem.root.factor
+    factor = problem.root.factor if problem.root else None
     if factor is None:
         # A regular matrix next to the singular one shows which unknowns the null space moves.
         nudge = sparse.diags_array(1e-14 * rows / columns * np.linspace(1, 2, len(x)))

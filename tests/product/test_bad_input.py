@@ -28,7 +28,7 @@ FEED = {"flow": "1 L/s", "concentration": {"A": "1 mol/L"}, "temperature": "300 
         (lambda: PFR(conversion={"B": 0.8}), r"has no 'B'"),
         (lambda: PFR(volum="2 L"), r"no keyword 'volum'. Did you mean 'volume'"),
         (lambda: PFR(thermal="cooled"), r"thermal = 'cooled'"),
-        (lambda: PFR(thermal=Jacket(ua="1 W/K")), r"Coolant or a Wall"),
+        (lambda: PFR(thermal=Jacket(ua="1 W/K", mean="log")), r"or a Coolant"),
         (lambda: PFR(reactions=[Reaction("A -> Z", k="1 /s")]), r"needs the heat of"),
         (lambda: PFR(reactions=["A -> Z"]), r"Give a list such as"),
         (lambda: HeatExchanger(mean="geometric"), r"'log' or 'arithmetic'"),

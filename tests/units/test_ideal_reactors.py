@@ -221,3 +221,26 @@ def test_a_fed_batch():
     result = fs.solve()
     assert si(result, "batch.final.concentration[A]") == close((1 - math.exp(-2)) / 2)
     assert si(result, "batch.conversion[A]") == close(1 - (1 - math.exp(-2)) / 2)
+
+
+def supplied_jacket(**keywords):
+    return Jacket(ua="3 kW/K", flow="2 m^3/s", temperature="290 K", heat_capacity="1 kJ/m^3/K", **keywords)
+
+
+@pytest.mark.parametrize("keywords", [{"volume": "0.5 m^3"}, {"mean": "log"}])
+def test_a_jacketed_batch(keywords):
+    def slopes(_, state):
+        rate = k_at(state[1]) * state[0]
+        heat = 3 * (state[2] - state[1]) if "volume" in keywords else -2 * math.expm1(-1.5) * (290 - state[1])
+        return [-rate, 50 * rate + heat, (2 * (290 - state[2]) - heat) / 0.5]
+
+    exact = solve_ivp(slopes, (0, 1), [1, 300, 290], "DOP853", rtol=1e-12, atol=1e-13).y[:2, -1]
+    charge = {"volume": "1 m^3", "concentration": {"A": "1 mol/m^3"}, "temperature": "300 K"}
+    result = batch(WARM, EXOTHERMIC, time="1 s", thermal=supplied_jacket(**keywords), **charge).solve()
+    assert [si(result, "batch.final.amount[A]"), si(result, "batch.final.temperature")] == close(exact)
+
+
+def test_a_tube_in_a_well_mixed_jacket():
+    reactor = PFR(volume="1 m^3", thermal=supplied_jacket(), reactions=[])
+    result = chain(WARM, [], FEED | {"temperature": "400 K"}, reactor=reactor).solve()
+    assert si(result, "reactor.duty") == close(-110e3 / (1 / -math.expm1(-3) + 1 / 2))

@@ -167,6 +167,10 @@ class Reactor(Unit):
         else:
             self.add_output("space_time", TIME, volume, fed_flow)
 
+    def coolant_columns(self) -> dict[str, Entry]:
+        side = self.outline.sides.get("coolant")
+        return {"coolant_temperature": side.interior[0].entries["temperature"]} if side and side.interior else {}
+
     def guess_for(self, fed: Stream, size: Any = None, made: Mapping[str, Any] | None = None) -> None:
         """Start from the feed's conditions. ``size`` starts where ``made``, the reactions at that size, is Da ≈ 1."""
         self.kinetics.set_traces(fed)

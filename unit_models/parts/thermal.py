@@ -6,17 +6,14 @@ from typing import Any
 
 from pyomo.environ import Constraint
 
-from tearless.chemistry.fluids import Liquid
 from tearless.errors import InputError
 from tearless.model.axis import Axis
 from tearless.model.entries import evaluate
-from tearless.model.stream import ENERGY_KEY, Stream, Vessel
+from tearless.model.stream import ENERGY_KEY, Stream
 from tearless.model.unit import Unit, propose
-from tearless.quantities import TEMPERATURE, VOLUME
+from tearless.quantities import TEMPERATURE
 from tearless.wording import one_of
-from unit_models.parts.composition import mark_optional
 from unit_models.parts.conductance import add_conductance, guess_conductance
-from unit_models.parts.log_mean import log_mean_of_ends
 
 
 class Surface:
@@ -66,12 +63,23 @@ class Wall(Surface):
         return duty
 
 
-def _add_coolant_side(unit: Unit, fluid: Any) -> tuple[Stream, Stream]:
+def add_coolant_side(unit: Unit, fluid: Any) -> tuple[Stream, Stream]:
     inlet = unit.add_inlet("coolant_inlet", side="coolant", fluid=fluid)
     outlet = unit.add_outlet("coolant_outlet", side="coolant", fluid=fluid)
     unit.require_energy(inlet, "for its coolant")
     unit.coolant_pressure_balance = Constraint(expr=outlet.pressure == inlet.pressure)
     return inlet, outlet
+
+
+def add_coolant_along(unit: Unit, axis: Axis, fluid: Any) -> Stream:
+    """The coolant at each point of an axis: the inlet's flow at a temperature of its own."""
+    inlet, outlet = (unit.outline.streams[f"coolant_{end}"] for end in ("inlet", "outlet"))
+    coolant = unit.add_stream(axis, "coolant", side="coolant", fluid=fluid)
+    unit.add_balance("coolant_material_balance", inflow=inlet.material, outflow=outlet.material)
+    axis.coolant_flow = Constraint(list(inlet.material), rule=lambda _, j: coolant.material[j] == inlet.material[j])
+    axis.coolant_pressure = Constraint(expr=coolant.pressure == inlet.pressure)
+    axis.exits.append((coolant, outlet))
+    return coolant
 
 
 class Coolant(Surface):
@@ -94,12 +102,9 @@ class Coolant(Surface):
     def _heat(self, unit: Unit, contents: Stream, axis: Axis | None, ua: Any) -> Any:
         if axis is None or axis.is_time:
             raise InputError(f"{unit.outline.name} has no length for a Coolant to flow along. Use a Jacket or a Wall.")
-        inlet, outlet = _add_coolant_side(unit, self.fluid)
-        coolant = unit.add_stream(axis, "coolant", side="coolant", fluid=self.fluid)
+        inlet, outlet = add_coolant_side(unit, self.fluid)
+        coolant = add_coolant_along(unit, axis, self.fluid)
         heat = ua * (coolant.temperature - contents.temperature)
-        unit.add_balance("coolant_material_balance", inflow=inlet.material, outflow=outlet.material)
-        axis.coolant_flow = Constraint(list(inlet.material), rule=lambda _, j: coolant.material[j] == inlet.material[j])
-        axis.coolant_pressure = Constraint(expr=coolant.pressure == inlet.pressure)
         axis.add_balance(
             "coolant_energy_balance",
             flux=coolant.energy,
@@ -110,68 +115,7 @@ class Coolant(Surface):
             carried=coolant.energy,
             floors=coolant.floors,
         )
-        axis.exits.append((coolant, outlet))
         unit.outline.notes.append(
             f"{unit.outline.name}: the coolant flows {'counter' if self.is_counter else 'co'}-current."
-        )
-        return heat
-
-
-class Jacket(Surface):
-    """A jacket round a tank, whose holdup ``volume`` is at its outlet temperature.
-
-        H_out = H_in - duty
-        duty = UA (T_out - T)  with ``mean="mixed"``,    UA × log mean(T_in - T, T_out - T)  with ``mean="log"``
-
-    Supply it through the reactor's side ``.coolant``; or give its ``flow``, inlet ``temperature``, and a
-    ``heat_capacity`` per volume or a ``fluid``. Only a transient needs the ``volume``.
-    """
-
-    prefix = "jacket."
-
-    def __init__(
-        self,
-        *,
-        ua: Any = None,
-        u: Any = None,
-        area: Any = None,
-        volume: Any = None,
-        mean: str = "mixed",
-        flow: Any = None,
-        temperature: Any = None,
-        heat_capacity: Any = None,
-        fluid: Any = None,
-    ) -> None:
-        super().__init__(ua=ua, u=u, area=area, volume=volume, flow=flow, temperature=temperature)
-        if heat_capacity is not None and fluid is not None:
-            raise InputError("Jacket has both heat_capacity= and fluid=, which could disagree. Give one of them.")
-        if (flow is not None or temperature is not None) and heat_capacity is None and fluid is None:
-            raise InputError(
-                "Jacket has its own supply but no coolant. Give it a heat_capacity= per volume, or a fluid=."
-            )
-        self.is_log = one_of(mean, ["mixed", "log"], "Jacket mean") == "log"
-        self.fluid = fluid if heat_capacity is None else Liquid(["coolant"], heat_capacity=heat_capacity)
-
-    def _heat(self, unit: Unit, contents: Stream, axis: Axis | None, ua: Any) -> Any:
-        name = unit.outline.name
-        if axis is not None:
-            remedy = "Wall" if axis.is_time else "Coolant or a Wall"
-            raise InputError(f"{name} cannot take a Jacket, which is for a CSTR. Use a {remedy}.")
-        inlet, outlet = _add_coolant_side(unit, self.fluid)
-        unit.outline.entries |= {
-            f"jacket.{key}": inlet.entries[key] for key in ("flow", "temperature") if key in inlet.entries
-        }
-        mark_optional(unit, inlet, has_composition=False)
-        volume = unit.add_setting("jacket.volume", VOLUME, guess=1.0)
-        holdup = Vessel("jacket", outlet, volume, f"{name}.jacket.volume is not given. Give the Jacket a volume=.")
-        leaving = outlet.temperature - contents.temperature
-        heat = ua * (log_mean_of_ends(inlet.temperature - contents.temperature, leaving) if self.is_log else leaving)
-        unit.add_balance("jacket_material_balance", inflow=inlet.material, outflow=outlet.material, vessel=holdup)
-        unit.add_balance(
-            "jacket_energy_balance",
-            inflow=inlet.energy,
-            source={ENERGY_KEY: -heat},
-            outflow=outlet.energy,
-            vessel=holdup,
         )
         return heat

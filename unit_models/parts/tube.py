@@ -131,10 +131,7 @@ class Tube(Reactor):
         found |= {name: entry for name, entry in self.inside.entries.items() if name.startswith(_PROFILED)}
         performance = self.performance(inlet.molar_flow, self.inside.molar_flow)
         found |= {f"conversion[{j}]": performance[f"conversion[{j}]"] for j in self.kinetics.species(-1)}
-        found |= self.rate_columns()
-        for coolant in self.outline.sides["coolant"].interior if "coolant" in self.outline.sides else ():
-            found["coolant_temperature"] = coolant.entries["temperature"]
-        return found
+        return found | self.rate_columns() | self.coolant_columns()
 
     def rate_columns(self) -> dict[str, Entry]:
         volume = self._given["spans"]["volume"][0]

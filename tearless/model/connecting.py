@@ -1,0 +1,148 @@
+"""Making and removing arcs, from whatever users name: units, sides or ports."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from pyomo.environ import Block, Constraint
+from pyomo.network import Arc
+
+from tearless.errors import InputError
+from tearless.model.member import Member, Side
+from tearless.model.wiring import End, Link, Wiring
+from tearless.wording import listed
+
+
+def connect(flowsheet: Any, stops: Sequence[Any], name: str | None) -> None:
+    wiring = flowsheet.wiring
+    if len(stops) < 2 or (name is not None and len(stops) > 2):
+        raise InputError("connect takes two or more units, sides or ports; and exactly two when given a name=.")
+    # The whole chain is checked first, so that a refusal leaves the wiring as it was.
+    pairs = [(_outlet_of(wiring, source), _inlet_of(wiring, target)) for source, target in pairwise(stops)]
+    taken = _partners(wiring)
+    for source, (destination, can_grow) in pairs:
+        _check_link(source, destination, taken, can_grow)
+    for source, (destination, _) in pairs:
+        if destination in wiring.into:
+            destination = End(destination.unit, destination.unit.outline.block.grow_inlet(destination.side))
+        arc = Arc(source=source.port, destination=destination.port)
+        flowsheet.arcs.add_component(f"{source.path}_to_{destination.path}".replace(".", "_"), arc)
+        _link(wiring, Link(source, destination, arc, name))
+
+
+def disconnect(wiring: Wiring, port: Any) -> None:
+    if (link := wiring.out_of.get(end := _outlet_of(wiring, port))) is None:
+        raise InputError(f"{end.path} is not connected, so there is nothing to disconnect.")
+    unlink(wiring, link)
+
+
+def adopt(wiring: Wiring, arcs: Any) -> None:
+    """Take in Arcs that the user made directly."""
+    for arc in arcs.values():
+        source, (destination, _) = _outlet_of(wiring, arc.source), _inlet_of(wiring, arc.destination)
+        _check_link(source, destination, _partners(wiring), can_grow=False)
+        _link(wiring, Link(source, destination, arc))
+
+
+def _check_link(source: End, destination: End, taken: dict[End, End], can_grow: bool) -> None:
+    if source in taken:
+        raise InputError(f"{source.path} is already connected to {taken[source].path}. A Splitter divides a stream.")
+    if destination in taken and not can_grow:
+        raise InputError(f"{destination.path} is already fed by {taken[destination].path}. A Mixer joins streams.")
+    _check_same_fluid(source, destination)
+    taken[source], taken[destination] = destination, source
+
+
+def _link(wiring: Wiring, link: Link) -> None:
+    _expand(link)
+    wiring.add(link)
+
+
+def unlink(wiring: Wiring, link: Link) -> None:
+    wiring.remove(link)
+    for port, role in (link.source.port, "_dests"), (link.destination.port, "_sources"):
+        for arcs in port._arcs, getattr(port, role):
+            arcs[:] = [arc for arc in arcs if (arc() if isinstance(arc, weakref.ref) else arc) is not link.arc]
+    holder = link.arc.parent_block()
+    for component in link.arc.expanded_block, link.arc:
+        holder.del_component(component)
+
+
+def _outlet_of(wiring: Wiring, stop: Any) -> End:
+    unit, names = _ports_of(wiring, stop, "outlets")
+    if len(names) > 1:
+        choices = listed((f"{unit.outline.name}.{name}" for name in names), "or")
+        raise InputError(f"{unit.outline.name} has several outlets. Connect from one of them: {choices}.")
+    return End(unit, names[0])
+
+
+def _inlet_of(wiring: Wiring, stop: Any) -> tuple[End, bool]:
+    """The first free inlet, or else the last one; and whether the unit can grow another."""
+    unit, names = _ports_of(wiring, stop, "inlets")
+    ends = [End(unit, name) for name in names]
+    end = next((end for end in ends if end not in wiring.into), ends[-1])
+    return end, end.side.is_manifold and stop is not end.port
+
+
+def _ports_of(wiring: Wiring, stop: Any, role: str) -> tuple[Member, list[str]]:
+    holder = stop.unit.outline.block if isinstance(stop, Side) else stop
+    if getattr(stop, "ctype", None) is not Block and hasattr(stop, "iter_vars"):
+        holder = stop.parent_block()
+    unit = wiring.units.get(getattr(holder, "local_name", ""))
+    if unit is None or unit.outline.block is not holder:
+        label = f"a {type(stop).__name__}" if isinstance(stop, Block) else repr(stop)
+        raise InputError(f"connect was given {label}, which is not in this flowsheet. Set it first: fs.name = ...")
+    outline = unit.outline
+    if stop is holder and "" not in outline.sides and outline.sides:
+        choices = listed((f"{outline.name}.{side}" for side in outline.sides), "or")
+        raise InputError(f"{outline.name} has several sides. Connect one of them: {choices}.")
+    if isinstance(stop, Side) or stop is holder:
+        side = stop if isinstance(stop, Side) else outline.sides.get("")
+        if names := getattr(side, role, []):
+            return unit, names
+        raise InputError(f"{outline.name} has no {role[:-1]}. Put units in a chain in the direction of flow.")
+    if stop.local_name not in getattr(outline, role):
+        raise InputError(f"{outline.name}.{stop.local_name} is not an {role[:-1]}. Connect in the direction of flow.")
+    return unit, [stop.local_name]
+
+
+def _partners(wiring: Wiring) -> dict[End, End]:
+    """For each connected port, the port at its arc's other end."""
+    return {
+        a: b for link in wiring.links for a, b in ((link.source, link.destination), (link.destination, link.source))
+    }
+
+
+def _check_same_fluid(source: End, destination: End) -> None:
+    packages = [end.stream.package if end.stream else None for end in (source, destination)]
+    is_ours = any(end.stream and end.stream.fluid for end in (source, destination))
+    if source.member_names == destination.member_names and (packages[0] is packages[1] or not is_ours):
+        return
+    first, second = (
+        repr(end.stream.fluid) if end.stream and end.stream.fluid else "a stock property package"
+        for end in (source, destination)
+    )
+    side = destination.side.name
+    keyword = {"": "fluid=", "coolant": "fluid= in its Coolant or Jacket"}.get(side, f"{side}_fluid=")
+    raise InputError(
+        f"{source.path} carries {first}, but {destination.path} was built for another fluid, {second}. "
+        f"Give {destination.unit.outline.name} the same fluid object with {keyword}."
+    )
+
+
+def _expand(link: Link) -> None:
+    """Write an arc's equations as Pyomo's ``network.expand_arcs`` would, which needs equal indices at both ends."""
+    arc, names = link.arc, link.source.member_names
+    block = Block()
+    arc.parent_block().add_component(f"{arc.local_name}_expanded", block)
+    pairs = zip(names, link.source.members, link.destination.members, strict=True)
+    block.equality = Constraint(
+        names,
+        rule={name: arriving == leaving for name, leaving, arriving in pairs},
+        doc=f"stream from {link.source.path} to {link.destination.path}",
+    )
+    arc._expanded_block = block
+    arc.deactivate()
