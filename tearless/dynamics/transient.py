@@ -29,8 +29,8 @@ from tearless.errors import InputError, SolveError, SpecificationError, Tearless
 from tearless.naming import spelling_in
 from tearless.quantities import as_pint
 from tearless.result import Result
-from tearless.steady.results import load_state
 from tearless.steady.solve import Steady
+from tearless.steady.state import load_state
 from tearless.wording import listed
 
 _MOST_ROUNDS = 10

@@ -79,11 +79,11 @@ def _plan(model: Model, part: Level, whole: Selection) -> Plan:
         ]
         weighted = pattern @ sparse.diags_array(np.concatenate([costs, np.full(pattern.shape[1] - len(leaves), 0.5)]))
         dropping = np.concatenate([[drop_costs.get(row, 1e4) for row in rows], np.full(pattern.shape[0] - outer, 1e6)])
-        matched = min_weight_full_bipartite_matching(
-            sparse.hstack([weighted, sparse.diags_array(dropping)], format="csr")
-        )[1]
-        kept = (row for row, column in zip(rows, matched, strict=False) if column < pattern.shape[1])
-        return Selection.of((leaves[column] for column in matched if column < len(leaves)), kept)
+        # With the drops first, SciPy's check that a full matching exists succeeds at once. It can otherwise be slow.
+        choices = sparse.hstack([sparse.diags_array(dropping), weighted], format="csr")
+        matched = min_weight_full_bipartite_matching(choices)[1] - len(dropping)
+        kept = (row for row, column in zip(rows, matched, strict=False) if column >= 0)
+        return Selection.of((leaves[column] for column in matched if 0 <= column < len(leaves)), kept)
 
     if targets == direct and not (specified or peaks) and pattern.shape[0] == pattern.shape[1]:
         rating = design = everything

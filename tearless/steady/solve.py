@@ -16,8 +16,9 @@ from tearless.steady import diagnosis
 from tearless.steady.continuation import ROUGH, homotopy, relax, rescale
 from tearless.steady.passes import Passes
 from tearless.steady.problem import Problem
-from tearless.steady.results import load_state, result_of
+from tearless.steady.results import result_of
 from tearless.steady.square_ipopt import solve_with_ipopt
+from tearless.steady.state import load_state
 from tearless.steady.structure import Structure, structure_of
 
 _SOFTNESS = 1e6

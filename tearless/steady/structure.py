@@ -182,8 +182,10 @@ class _Analysis:
                 undefined += variables
                 for variable in held:
                     words = variable.parent_component().local_name.replace("_", " ")
+                    whose = "coolant's " * variable.parent_block().local_name.startswith("coolant")
                     note = (
-                        f"{optional[id(variable)].outline.name}: the {words} is not given, and nothing depends on it."
+                        f"{optional[id(variable)].outline.name}: the {whose}{words} is not given, and nothing "
+                        "depends on it."
                     )
                     notes += [note] * (note not in notes)
         self._partition()

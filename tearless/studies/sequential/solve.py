@@ -15,8 +15,9 @@ from tearless.errors import InputError, SolveError
 from tearless.quantities import shown
 from tearless.result import Result
 from tearless.steady import diagnosis
-from tearless.steady.results import load_state, result_from
+from tearless.steady.results import result_from
 from tearless.steady.solve import Steady
+from tearless.steady.state import load_state
 from tearless.studies.sequential.acceleration import Broyden, Direct, Wegstein
 from tearless.studies.sequential.design import Design, Missed
 from tearless.studies.sequential.loop import Gain

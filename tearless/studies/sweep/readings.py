@@ -13,7 +13,8 @@ from tearless.equations.kernel import Array, Kernel
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
 from tearless.steady.audit import balances_of, inequality_check, range_warnings
-from tearless.steady.results import CLIPPED, undefined_leaves
+from tearless.steady.profiles import CLIPPED
+from tearless.steady.results import undefined_leaves
 from tearless.steady.solve import Steady
 
 _CLOSURE_LIMIT = closure_check("", "", [], 0).limit
