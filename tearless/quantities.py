@@ -190,7 +190,7 @@ def choose_kind(value: Any, kinds: list[Kind], what: str) -> Kind:
 
 
 def as_pint(number: Any, unit: str) -> Any:
-    return registry.Quantity(number, pint_unit(unit))
+    return registry.get().Quantity(number, pint_unit(unit)._units)
 
 
 def with_unit(number: float, unit: str) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr.relational_expr import EqualityExpression
-from pyomo.environ import Block, Constraint
 
+from tearless.equations.contents import Contents
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.mesh import Mesh
 from tearless.model.axis import Axis, Balance, Closure, Storage, balance_words
@@ -40,31 +40,6 @@ class Row:
         return hasattr(self.origin, "parent_block") and self.origin.parent_block().local_name == "specified"
 
 
-def constraints_in(block: Any, skipped: Container[int] = ()) -> tuple[list[Any], list[Axis]]:
-    """A block's active constraints and its axes, without looking inside the axes or the blocks of ``skipped`` ids."""
-    constraints = _active_in(block, Constraint)
-    axes = []
-    for child in _active_in(block, Block):
-        if isinstance(child, Axis):
-            axes.append(child)
-        elif id(child) not in skipped and not (isinstance(block, Axis) and child is block.integral_form):
-            inner, inner_axes = constraints_in(child, skipped)
-            constraints += inner
-            axes += inner_axes
-    return constraints, axes
-
-
-def _active_in(block: Any, ctype: type) -> list[Any]:
-    """As ``component_data_objects(ctype, active=True, descend_into=False)``, which costs eight times as much."""
-    found = []
-    link = block._ctypes[ctype][0] if ctype in block._ctypes else None
-    while link is not None:
-        component, link = block._decl_order[link]
-        if component is not None and component._active:
-            found += [data for data in component._data.values() if data._active]
-    return found
-
-
 def residual_of(constraint: Any) -> Any:
     relation = constraint.expr
     if isinstance(relation, EqualityExpression):
@@ -83,10 +58,10 @@ class Level:
     def __init__(
         self, block: Any, name: str, unit: Member | None, parent: Level | None = None, skipped: Container[int] = ()
     ) -> None:
-        self.block, self.name, self.unit, self.parent, self._skipped = block, name, unit, parent, skipped
+        self.block, self.name, self.unit, self.parent = block, name, unit, parent
         self.axes: list[Level] = [*parent.axes, self] if parent else []
-        constraints, axes = constraints_in(block, skipped)
-        self._signature = [(constraint, constraint.expr) for constraint in constraints]
+        self._contents = Contents(block, skipped)
+        constraints, axes = self._contents.constraints, self._contents.axes
         self.inequalities = [constraint for constraint in constraints if not constraint.equality]
         equations = [constraint for constraint in constraints if constraint.equality]
         storage = {}
@@ -139,14 +114,8 @@ class Level:
 
     @property
     def is_stale(self) -> bool:
-        constraints, axes = constraints_in(self.block, self._skipped)
         return (
-            len(constraints) != len(self._signature)
-            or len(axes) != len(self.children)
-            or any(
-                c is not known or c.expr is not expr
-                for c, (known, expr) in zip(constraints, self._signature, strict=True)
-            )
+            self._contents.have_changed
             or self.kernel.is_stale
             or any(variable.fixed for variable in self.variables[1:])
             or not all(variable.fixed for variable in self._fixed)

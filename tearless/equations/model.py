@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base.units_container import UnitsError
-from pyomo.environ import Var
+from pyomo.environ import Reals, Var
 
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level, axis_of
 from tearless.errors import InputError, SolveError
 from tearless.model.dimensions import unit_text, units_in
 from tearless.quantities import read_unit
+
+_PLAIN = (float, int, type(None))
 
 
 class OutOfTime(SolveError):
@@ -176,19 +178,10 @@ class Model:
 
     def read(self, numbers: Iterable[int] | None = None) -> None:
         """Take values, bounds and what is fixed from Pyomo."""
-        for number in range(len(self.leaves)) if numbers is None else numbers:
-            leaf = self.leaves[number]
-            is_variable = leaf.is_variable_type()
-            self.fixed[number] = is_fixed = not is_variable or leaf.fixed
-            low, high = leaf.bounds if is_variable else (None, None)
-            self.lower[number] = low = -math.inf if low is None else low
-            self.upper[number] = high = math.inf if high is None else high
-            present = leaf.value if is_variable else leaf(exception=False)
-            if present is None or not math.isfinite(present):
-                if is_fixed:
-                    raise InputError(f"{leaf.name} is fixed at {present}. Give it a finite value.")
-                present = min(max(1.0, low), high)
-            self.values[number] = present
+        chosen = list(range(len(self.leaves)) if numbers is None else numbers)
+        if chosen:
+            found = np.array([_reading(self.leaves[number]) for number in chosen], dtype=float).T
+            self.values[chosen], self.lower[chosen], self.upper[chosen], self.fixed[chosen] = found
 
     def write(self, numbers: Iterable[int] | None = None) -> None:
         """Give Pyomo's unknowns their present values. What is fixed stays as it is."""
@@ -236,6 +229,23 @@ class Model:
             return str(leaf.getname(fully_qualified=True, relative_to=self.flowsheet))
         except RuntimeError:
             return str(leaf.name)
+
+
+def _reading(leaf: Any) -> tuple[float, float, float, bool]:
+    """A leaf's value, its bounds, and whether it is fixed."""
+    if not leaf.is_variable_type():
+        present, low, high, is_fixed = leaf(exception=False), None, None, True
+    elif leaf._domain is Reals and type(leaf._lb) in _PLAIN and type(leaf._ub) in _PLAIN:
+        # Pyomo's own properties take ten times as long to say the same.
+        present, low, high, is_fixed = leaf._value, leaf._lb, leaf._ub, leaf._fixed
+    else:
+        present, (low, high), is_fixed = leaf.value, leaf.bounds, leaf.fixed
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    if present is None or not math.isfinite(present):
+        if is_fixed:
+            raise InputError(f"{leaf.name} is fixed at {present}. Give it a finite value.")
+        present = min(max(1.0, low), high)
+    return present, low, high, is_fixed
 
 
 def compiled(flowsheet: Any) -> Model:
