@@ -17,7 +17,7 @@ from tearless.wording import listed, one_of
 
 DURATION = Kind("time", "s", 0, above_low=True)
 # What is left of a flow that is shut off. A stream without any flow would have no composition.
-_TRICKLE = 1e-9
+TRICKLE = 1e-9
 Knots = list[tuple[float, float]]
 
 
@@ -189,7 +189,7 @@ class Signal:
             knots += change.knots(entry, path, knots[-1][1])
         times, values = np.array(knots).T
         if entry.kind.name.endswith(" flow") and entry.kind.low == 0 and before > 0:
-            values = np.maximum(values, _TRICKLE * values.max())
+            values = np.maximum(values, TRICKLE * values.max())
         return cls(np.maximum.accumulate(times), values)
 
     def highest(self, lag: float) -> float:

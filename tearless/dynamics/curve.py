@@ -22,6 +22,8 @@ from tearless.steady.solve import Steady
 # The most that any measured quantity changes in a step, relative to its size.
 _LONGEST = 0.3
 _MOST_STEPS = 3000
+# The most steps in a row that leave the coordinate where it is.
+_MOST_HALTED = 200
 
 
 class Gauge:
@@ -41,6 +43,15 @@ class Gauge:
         self.is_rate = np.array(
             [self.model.leaves[n].parent_component().local_name in ("extent", "observed_rate") for n in self.free]
         )
+
+    def progress(self, point: Point) -> float:
+        """The change in reaction along a fold's tangent, in the first units to move: those that the fold belongs to."""
+        heading = np.where(self.is_rate, point.heading[:-1], 0)
+        for group in self.model.flowsheet.wiring.groups():
+            leaves = np.concatenate([self.model.owned[self.model.part_of[unit]] for unit in group])
+            if abs(own := heading[np.isin(self.free, leaves)]).sum() > 1e-4 * abs(heading).sum():
+                return float(own.sum())
+        return 0.0
 
     def read(self) -> Array:
         return self.model.values[self.free]
@@ -70,6 +81,8 @@ class Point:
     weights: Array
     tangent: Array
     is_fold: bool = False
+    # The last point of a curve on which something grows without limit as the coordinate comes to a halt.
+    is_unbounded: bool = False
 
     @property
     def coordinate(self) -> float:
@@ -124,7 +137,7 @@ class Curve:
 
     def follow(self, point: Point, low: float, high: float) -> Iterator[Point]:
         """The points after ``point``, folds among them, as far as ``low`` or ``high`` or until it stalls."""
-        share = 0.3
+        share, halt, halted_for = 0.3, point, 0
         for _ in range(_MOST_STEPS):
             step = share * _LONGEST / abs(point.weights * point.heading).max()
             slope = point.tangent[-1]
@@ -148,7 +161,13 @@ class Curve:
                     yield self.crossing(point, fold, end)
                     return
                 yield fold
+            if abs(following.coordinate - halt.coordinate) > 0.01 * self.stride:
+                halt, halted_for = following, 0
+            halted_for += 1
+            following.is_unbounded = halted_for > 15 and bool((halt.weights > 100 * following.weights).any())
             yield following
+            if following.is_unbounded or halted_for > _MOST_HALTED:
+                return
             point, share = following, min(1.0, max(share * min(2.5, 0.7 / max(strain, 0.1)), 1e-6))
 
     def advance(self, point: Point, step: float) -> Point | None:

@@ -17,7 +17,7 @@ from tearless.chemistry.package import VOLUME_KEY
 from tearless.dynamics.compiled import Implicit, Sampled
 from tearless.dynamics.elimination import Elimination, moving_rows, pattern_of, take
 from tearless.dynamics.plant import Plant
-from tearless.dynamics.vessels import Holdup, batches_of, vessel_function
+from tearless.dynamics.vessels import Holdup, batch_contents, batches_of, vessel_function
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.system import System
@@ -105,11 +105,15 @@ class Dae:
         z[self._clock(axis)] = 1.0
         inside, outside = self.at_points(axis.kernel, axis, z)[:, 0], self.at_points(part.kernel, part, z)
         charge, floors = outside[part.enter_slots[axis]], inside[axis.floor_slots]
-        stream = axis.block.exits[0][0]
-        keys = [*stream.material, ENERGY_KEY][: len(axis.balances)]
-        rates = inside[axis.source_slots]
-        y = self._add_store(part.name, axis, keys, np.ones(1), rates=rates, filling=charge, floors=floors)
-        self._rows.append(inside[axis.flux_slots] - y)
+        stream = batch_contents(axis)
+        in_jacket = [n for n, balance in enumerate(axis.balances) if balance.words.startswith("jacket")]
+        own = [n for n in range(len(axis.balances)) if n not in in_jacket]
+        columns = {"rates": inside[axis.source_slots], "filling": charge, "floors": floors}
+        for name, slots, keys in (part.name, own, [*stream.material]), (f"{part.name}.jacket", in_jacket, []):
+            if slots:
+                chosen = {key: take(column, slots) for key, column in columns.items()}
+                y = self._add_store(name, axis, [*keys, ENERGY_KEY][: len(slots)], np.ones(1), **chosen)
+                self._rows.append(take(inside[axis.flux_slots], slots) - y)
         self._holds[self.system.rows_at(axis)[0, axis.source_slots]] = False
         rows = self.system.rows_at(part)[0, part.outer_slots[axis]]
         for number, closure in enumerate(axis.closures):
@@ -118,7 +122,7 @@ class Dae:
                 size = floors[-1] if closure.words == "heat" else casadi.sum1(charge[: len(stream.species)]) * 1e-3
                 reading = self._add_total(axis, reading, size)
             self._residual[int(rows[number])] = outside[part.outer_slots[axis]][number] - reading
-        for name in axis.unit.outline.inlets:
+        for name in (name for name in axis.unit.outline.inlets if not name.startswith("coolant")):
             for flow in axis.unit.outline.streams[name].molar_flow.values():
                 place = int(self.system.place_of(self.model.index[id(flow)]))
                 self._add_total(axis, z[place], casadi.sum1(charge[: len(stream.species)]) * 1e-3)
@@ -243,6 +247,11 @@ class Dae:
 
     def sampled(self, expressions: Any) -> Sampled:
         return Sampled(self.sample, self.constants, expressions)
+
+    @property
+    def batch_states(self) -> list[Any]:
+        """What the batches hold at present, and the equations that go with it."""
+        return [self.algebraic, *(take(self.z, self.system.places_at(axis)[0]) for axis in batches_of(self.model))]
 
     @cached_property
     def is_content(self) -> Array:

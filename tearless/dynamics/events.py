@@ -7,8 +7,11 @@ from typing import Any
 from tearless.dynamics.panels import Panels
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
-from tearless.quantities import NUMBER, to_si
+from tearless.model.entries import Entry
+from tearless.quantities import NUMBER, shown, to_si
 from tearless.wording import one_of
+
+_NEVER_PASSED = {"concentration": 0, "amount": 0, "mole_fraction": 0, "partial_pressure": 0, "conversion": 1}
 
 
 class Event:
@@ -36,6 +39,16 @@ class Event:
         self.path, self.value, self.stop, self.name = path, value, bool(stop), name or path
         self.of_change = None if of_change is None else to_si(of_change, NUMBER, f"The Event on {path}: of_change")
         self.direction = direction and one_of(direction, ["rising", "falling"], f"The Event on {path}: direction")
+
+    def level(self, entry: Entry) -> float:
+        level = entry.read(self.value, f"The Event on {self.path}")
+        stem = self.path.rpartition("[")[0].rpartition(".")[2]
+        if level == _NEVER_PASSED.get(stem):
+            raise InputError(
+                f"The Event on {self.path} = {shown(self.value)} would never happen, since nothing passes that value. "
+                "Give one just short of it, as for a conversion of 0.999999."
+            )
+        return level
 
     def times(self, panels: Panels, history: Array, level: float) -> list[float]:
         return [

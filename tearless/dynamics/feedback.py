@@ -12,7 +12,7 @@ from tearless.model.stream import ENERGY_KEY
 
 
 def back_mixed(model: Model) -> list[Level]:
-    """The reacting units in which what happens downstream acts upstream: by mixing, counterflow or a loop."""
+    """The reacting units in which what happens downstream acts upstream: by mixing, a jacket, counterflow or a loop."""
     if "back-mixed" not in model.cache:
         flowsheet = model.flowsheet
         looped = {unit for group in flowsheet.wiring.groups() if len(group) > 1 for unit in group}
@@ -23,10 +23,15 @@ def back_mixed(model: Model) -> list[Level]:
             part
             for part in model.parts[:-1]
             if any(row.storage for level in part.family() for row in level.rows)
-            and (has_laws or part.unit in looped or not part.children or any(a.backward.any() for a in part.children))
+            and (has_laws or part.unit in looped or _acts_upstream(part))
         ]
     parts: list[Level] = model.cache["back-mixed"]
     return parts
+
+
+def _acts_upstream(part: Level) -> bool:
+    has_tank = not part.children or any(row.storage and row.storage.vessel for row in part.rows)
+    return has_tank or any(axis.backward.any() for axis in part.children)
 
 
 def self_accelerating(model: Model) -> list[str]:
@@ -47,6 +52,17 @@ def _can_accelerate(part: Level) -> bool:
     if can_warm and any(evaluate(heat) < 0 for heat in kinetics.heats.values()):
         return True
     return any(_is_unusual(bound.reaction) for bound in kinetics.reactions)
+
+
+def seeds_in(part: Level) -> set[str]:
+    """The species that may speed up their own making, so that a trace of one can grow to matter."""
+    kinetics = kinetics_in(part)
+    return {
+        species
+        for reaction in ([bound.reaction for bound in kinetics.reactions] if kinetics else [])
+        for species, count in reaction.stoichiometry.items()
+        if count > 0 and (reaction.rate is not None or reaction.orders.get(species, 0) > 0)
+    }
 
 
 def _is_unusual(reaction: Any) -> bool:

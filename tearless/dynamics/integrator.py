@@ -22,6 +22,8 @@ _PANELS = Panels(_GRID, DEGREE * np.arange(len(_EDGES) - 1))
 _SAMPLES = _PANELS.samples
 # The integrator's local tolerance, as a share of the accuracy that is asked for.
 _LOCAL_SHARE = 0.01
+# What has grown to this multiple of its size has blown up, and IDAS need not grind on until it overflows.
+_BLOWN_UP = 1e40
 
 
 def _resampling(panels: Panels, times: Array) -> Array:
@@ -104,6 +106,7 @@ class Integrator:
             # A start can be singular, as a log mean's is. No panel fits it, but one can be too short to matter.
             if setbacks and np.ptp(by_panel[0, :, : dae.holdups.stop], axis=0).max() <= 10 * self.rtol:
                 errors[0] = 0
+            is_blown = abs(by_panel[:, -1]).max(axis=1) > _BLOWN_UP
             good = int(np.argmax(errors > 1)) if (errors > 1).any() else len(errors)
             if good:
                 grid, scaled, setbacks = _GRID[: good * DEGREE + 1], scaled[: good * DEGREE + 1], 0
@@ -111,6 +114,10 @@ class Integrator:
                     single = _TO_ONE_PANEL @ scaled
                     if (abs(_FROM_ONE_PANEL @ single - scaled) <= 0.3 * self.rtol * (1 + abs(scaled))).all():
                         grid, scaled = NODES, single
+                if is_blown[:good].any():
+                    end = (int(np.argmax(is_blown)) + 1) * DEGREE + 1
+                    yield self._samples(sample, scaled[:end] * sizes, grid[:end] * span)
+                    raise Stalled
                 yield (samples := self._samples(sample, scaled * sizes, grid * span))
                 done = length if is_last and good == len(errors) else done + span * _EDGES[good]
                 sample = samples[-1]

@@ -12,9 +12,9 @@ import numpy as np
 
 from tearless.dynamics.compiled import Sampled
 from tearless.dynamics.dae import Dae
-from tearless.dynamics.elimination import take
+from tearless.dynamics.elimination import pattern_of, take
 from tearless.dynamics.panels import Panels
-from tearless.dynamics.vessels import Holdup, batches_of
+from tearless.dynamics.vessels import Holdup, batch_contents, batches_of
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.mesh import POINTS, basis
@@ -60,6 +60,7 @@ class Reader:
         self._profiles = {axis.name.removesuffix(".axis"): self._profile(axis) for axis in tubes}
         self._peak_symbols = casadi.vcat([casadi.SX(0, 1), *(symbols for symbols, _, _ in self._peaks)])
         self._functions: dict[str, tuple[Sampled, bool]] = {}
+        self._groups: dict[str, tuple[list[str], Sampled]] = {}
 
     def symbolic(self, kernel: Kernel, level: Level | None = None, z: Any = None) -> Any:
         """A kernel's outputs, with a column for each of a level's points. Leaves outside the model are constants."""
@@ -120,7 +121,8 @@ class Reader:
         for path in self.entries:
             if path.startswith(f"{prefix}final.") and (own := path.replace("final.", "", 1)) in self._outputs:
                 self._outputs[own] = self._outputs[path]
-        self._note_contents(prefix, axis.block.exits[0][0])
+        self._note_contents(prefix, batch_contents(axis))
+        self.contents += [path for path in [f"{prefix}coolant_outlet.temperature"] if path in self.entries]
 
     def _add_contents(self, holdup: Holdup) -> None:
         port = "coolant_outlet" if holdup.vessel.name else "outlet"
@@ -155,6 +157,15 @@ class Reader:
                 peaks = [self._peak(axis, inner(samples, own), panels) for _, axis, inner in self._peaks]
             samples = np.column_stack([samples, *peaks])
         return function(samples, constants)[:, 0]
+
+    def group(self, ending: str) -> tuple[list[str], Sampled]:
+        """The paths with this ending that the vessels or the changes can move, and one function for them all."""
+        if ending not in self._groups:
+            named = [path for path in self.entries if path.endswith(ending)]
+            outputs = casadi.vcat([casadi.SX(0, 1), *(self._outputs[path] for path in named)])
+            moving = np.flatnonzero(np.diff(pattern_of(outputs, self.dae.sample).indptr)) if named else np.empty(0, int)
+            self._groups[ending] = [named[number] for number in moving], self._sampled(take(outputs, moving))
+        return self._groups[ending]
 
     def _peak(self, axis: Level, values: Array, panels: Panels) -> Array:
         """For each sample the greatest value and where it is: along a tube, or so far in a batch."""

@@ -18,6 +18,10 @@ from tearless.equations.kernel import Array
 from tearless.errors import SolveError
 
 
+class NoFlow(SolveError):
+    """A vessel has no flow through it when the run starts."""
+
+
 class Run:
     """Starts from the contents that ``z`` has in the vessels. ``failure`` says why it ended early, if it did."""
 
@@ -25,6 +29,12 @@ class Run:
         self.machine, self.dae, self.z, self.signals = machine, machine.dae, z, signals
         self.constants = z[self.dae.constant_places]
         self.sample, floors = self.dae.sample_from(z)
+        if not np.isfinite(held := self.sample[self.dae.holdups]).all():
+            name = next(store.name for store in self.dae.stores if not np.isfinite(held[store.places]).all())
+            raise NoFlow(
+                f"Nothing flows through {name} at the start, and a vessel's contents are told from its outflow. Give "
+                "it a small flow, or open its feed with a Step. For a closed vessel use a BatchReactor."
+            )
         self.lag = float(np.nan_to_num(abs(self.dae.space_time.one(z, np.zeros(1))[0])))
         trials = [self.sample]
         if signals:
@@ -35,6 +45,7 @@ class Run:
         self.sizes = machine.sizer.sizes(z, floors, trials)
         self.stopped_by: str | None = None
         self.failure: str | None = None
+        self.has_stalled = False
         self._blocks: list[Array] = []
         self._firsts: list[Array] = []
         self._count = 0
@@ -81,7 +92,7 @@ class Run:
                     if self._stops(stops, block, before) or number >= most_starts:
                         return
             except Stalled:
-                self.failure = self._trouble()
+                self.failure, self.has_stalled = "it cannot be followed further", True
                 return
             self._blocks[-1][-1, -1] = end
 
@@ -127,8 +138,8 @@ class Run:
             self.cut(*min(found))
         return bool(found)
 
-    def cut(self, time: float, name: str) -> None:
-        """End the run at a time, because of an event."""
+    def cut(self, time: float, name: str | None) -> None:
+        """End the run at a time, because of the event of this name if any."""
         panels, samples = self.history()
         last = max(int(np.searchsorted(panels.times[panels.firsts], time, side="right")) - 1, 0)
         first = panels.firsts[last]
@@ -138,6 +149,7 @@ class Run:
         self._blocks, self._firsts = [np.vstack([samples[:first], ending])], [panels.firsts[: last + 1]]
         self._moves = [(at, moved) for at, moved in self._moves if at <= time]
         self.stopped_by, self.failure, self.sample = name, None, ending[-1]
+        self.has_stalled = False
 
     def history(self) -> tuple[Panels, Array]:
         if sum(map(len, self._firsts)) == 0:
@@ -160,15 +172,3 @@ class Run:
             else self.dae.steady.solve(last, self.constants, self.sizes, self.machine.lower)
         )
         return self.sample if found is None else found
-
-    def _trouble(self) -> str:
-        """Which vessel's contents were changing fastest when the integrator stalled."""
-        dae, sample = self.dae, self.sample
-        rates = np.nan_to_num(dae.sampled(dae.rates).one(sample, self.constants), nan=np.inf)
-        place = int(np.argmax(abs(rates) / (abs(sample) + self.sizes)[dae.holdups] * dae.is_content))
-        store = next(store for store in dae.stores if place in store.places)
-        point, column = np.argwhere(store.places == place)[0]
-        what = {"energy ": "the temperature", "volume ": "the volume"}.get(key := store.keys[column], key)
-        where = f", {100 * store.widths[: point + 1].sum():.3g} % of the way along," if len(store.widths) > 1 else ""
-        trend = "rising" if rates[place] > 0 else "falling"
-        return f"{what} in {store.name}{where} is {trend} faster than can be followed"

@@ -104,7 +104,7 @@ class Search:
             if self.model.axes and is_leaving and not is_returning and response <= min(previous, 0.7):
                 return False
             previous = response
-        self.is_complete &= abs(last.coordinate) > 3 or self._is_design
+        self.is_complete &= abs(last.coordinate) > 3 or self._is_design or last.is_unbounded
         return False
 
     def _other_starts(self, first: State) -> Iterator[None]:

@@ -6,12 +6,17 @@ import casadi
 import numpy as np
 
 from tearless.dynamics.dae import Dae
+from tearless.dynamics.feedback import seeds_in
 from tearless.dynamics.readings import kernel_of
 from tearless.dynamics.vessels import Holdup
 from tearless.equations.kernel import Array
 
 # A species is accurate relative to itself down to this share: of all that a tank holds, or of its own most in a tube.
 _TANK_FLOOR, _TUBE_FLOOR = 1e-6, 0.1
+# A trace that a tank starts with, or is fed, may be a seed that grows. It is followed closely if above this share.
+_LEAST_SEED = 1e-24
+# What makes more of itself can come back from near washout, so it stays accurate down to this share.
+_SEED_FLOOR = 1e-18
 
 
 class Sizer:
@@ -35,6 +40,11 @@ class Sizer:
         firsts = {(store.name, key): store.places[0, n] for store in self._stores for n, key in enumerate(store.keys)}
         self._fed_places = np.array([firsts[name, key] for name, key, _ in amounts], dtype=int)
         self._species = [store.places[:, [not key.endswith(" ") for key in store.keys]] for store in self._stores]
+        self._floors = [
+            np.array([_SEED_FLOOR if key in seeds else _TANK_FLOOR for key in store.keys if not key.endswith(" ")])
+            for store in self._stores
+            for seeds in [seeds_in(store.level.parent or store.level)]
+        ]
 
     def sizes(self, z: Array, floors: Array, trials: list[Array]) -> Array:
         """For each entry of a sample. The first of the ``trials`` is the start; others have the inputs at extremes."""
@@ -43,10 +53,13 @@ class Sizer:
         for trial in trials:
             np.fmax.at(most, self._fed_places, self._fed.one(trial, z[dae.constant_places]))
         sizes[dae.holdups] = floors
-        for places in self._species:
+        for places, shares in zip(self._species, self._floors, strict=True):
             amounts = most[places].max(axis=0)
             if len(places) == 1:
-                sizes[places] = _TANK_FLOOR * amounts.sum()
+                total = amounts.sum()
+                least = _LEAST_SEED * total
+                floor = total * np.where(start[places[0]] > least, shares, _TANK_FLOOR)
+                sizes[places] = np.minimum(floor, np.where(amounts > least, amounts, total))
             else:
                 sizes[places] = _TUBE_FLOOR * np.where(amounts > 1e-9 * amounts.sum(), amounts, 0.1 * amounts.sum())
         if len(dae.x_places):

@@ -113,8 +113,10 @@ class _Pencil:
         if stream.fluid is None or not holdup.has_volume:
             self.is_timed = False
             self.notes.append(f"Stability is judged without a time scale, since {holdup.name}'s holdup is not known.")
+        # A jacket's one coolant has no composition that could be upset.
+        is_pure = holdup.vessel.name and len(stream.species) == 1 and VOLUME_KEY in holdup.slots
         for column, ((key, slot), carried) in enumerate(zip(holdup.slots.items(), holdup.carried, strict=True)):
-            if key != VOLUME_KEY:
+            if key != VOLUME_KEY and not (is_pure and key in stream.species):
                 self.amounts.setdefault(holdup.level, {})[slot] = per_flow * carried
                 self.stores[rows[:, column]] = True
 

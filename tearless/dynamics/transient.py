@@ -20,6 +20,7 @@ from tearless.dynamics.readings import Histories
 from tearless.dynamics.run import Run
 from tearless.dynamics.startup import solve_from_feed
 from tearless.dynamics.trajectory import Trajectory
+from tearless.dynamics.trouble import diagnose
 from tearless.dynamics.vessels import batches_of, holdups_of
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
@@ -114,7 +115,7 @@ class Transient:
     def run(self, duration: float, events: list[Event]) -> Trajectory:
         model, rtol = self.model, self.steady.rtol
         entries = {event: self.flowsheet.entry(event.path) for event in events}
-        levels = {e: entries[e].read(e.value, f"The Event on {e.path}") for e in events if e.value is not None}
+        levels = {event: event.level(entry) for event, entry in entries.items() if event.value is not None}
         has_tubes = len(model.axes) > len(batches_of(model))
         # Runs that only find the mesh need not be accurate in time, nor the last more so than its mesh allows.
         local, is_last = (max(rtol, 1e-3), rtol >= 1e-3) if has_tubes else (rtol, True)
@@ -143,6 +144,11 @@ class Transient:
     def _start(self) -> Run:
         machine = Machine.of(self.steady, self.holdups, self.driven)
         system, dae = machine.dae.system, machine.dae
+        if machine.spent:
+            raise InputError(
+                f"{machine.spent[0]} only describes the charge of a batch, so changing it later would do nothing. Set "
+                "it with fs.fix, or change what acts on the batch: its feed, wall or jacket."
+            )
         z: Any = system.pull()
         if not self.is_solved:
             z = dae.resting.solve(z, np.zeros(1), system.magnitudes(z), np.full(len(z), -np.inf))
@@ -178,6 +184,7 @@ class Transient:
     def _report(
         self, run: Run, events: list[Event], levels: dict[Event, float], errors: dict[Level, Array], rtol: float
     ) -> Trajectory:
+        diagnose(run)
         found = self._find_events(run, events, levels) if events else {}
         machine, (panels, samples) = run.machine, run.history()
         reader, limit = machine.reader, _MESH_SLACK * self.steady.rtol
@@ -205,7 +212,7 @@ class Transient:
             profiles=reader.profiles(samples, constants),
             checks=Checks.worst_of(checks),
             assumptions=machine.assumptions,
-            remarks=tuple(cautions),
+            remarks=(*cautions, *self._too_late(panels.times[-1], run)),
             statistics={
                 "holdups": run.dae.holdups.stop,
                 "unknowns": run.dae.states.stop,
@@ -219,6 +226,13 @@ class Transient:
         for caution in cautions:
             warnings.warn(caution, TearlessWarning, stacklevel=4)
         return trajectory
+
+    def _too_late(self, end: float, run: Run) -> list[str]:
+        return [
+            f"The change of {path} starts at {signal.times[1]:.6g} s, which is not before the run ends."
+            for path, signal in zip(self.driven.values(), self.signals, strict=True)
+            if signal.times[1] >= end and not (run.failure or run.stopped_by)
+        ]
 
     def _backflows(self, run: Run, samples: Array) -> list[str]:
         turnovers = samples[:, run.dae.turnovers] / run.sizes[run.dae.turnovers]

@@ -91,6 +91,14 @@ def batches_of(model: Model) -> list[Level]:
     return [axis for axis in model.axes if axis.block.is_time]
 
 
+def batch_contents(axis: Level) -> Stream:
+    """Of the streams along a batch's time, the one that stays in it. A jacket's coolant leaves by a port."""
+    assert axis.unit
+    leaving = [axis.unit.outline.streams[name] for name in axis.unit.outline.outlets]
+    contents: Stream = next(now for now, end in axis.block.exits if not any(end is port for port in leaving))
+    return contents
+
+
 def vessel_function(model: Any, holdup: Holdup) -> tuple[Kernel, Any]:
     """A kernel, and a function of its leaves.
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import nullcontext
 from typing import Any
 
-from tearless.dynamics.changes import DURATION, Pulse, Ramp, Schedule, Step
+from tearless.dynamics.changes import DURATION, TRICKLE, Pulse, Ramp, Schedule, Signal, Step
 from tearless.dynamics.events import Event, read_events
+from tearless.dynamics.run import NoFlow
 from tearless.dynamics.trajectory import Trajectory
 from tearless.dynamics.transient import Transient
 from tearless.errors import InputError
@@ -41,13 +42,32 @@ def simulate(
         raise InputError(f'changes = {shown(changes)} names no path. Write it as {{"feed.flow": Step("2 L/s")}}.')
     if not isinstance(start, Result | None):
         raise InputError(f"start = {shown(start)} is not a result. Give one from solve, steady_states or Result.load.")
-    with ExitStack() as stack:
-        if added := _to_specify(flowsheet, changes, start, seconds):
-            stack.enter_context(flowsheet.trial())
+
+    def run_with(added: dict[str, float]) -> Trajectory:
+        with flowsheet.trial() if added else nullcontext():
             for path, value in added.items():
                 flowsheet.entry(path).specify(value)
-        steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-        return Transient(steady, changes, start, initial).run(seconds, watched)
+            steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+            return Transient(steady, changes, start, initial).run(seconds, watched)
+
+    added = _to_specify(flowsheet, changes, start, seconds)
+    try:
+        return run_with(added)
+    except NoFlow:
+        # Only now, since a trickle of a feed that is not needed could seed a reaction before its time.
+        if not (trickles := _trickles(flowsheet, changes)):
+            raise
+    return run_with(added | trickles)
+
+
+def _trickles(flowsheet: Any, changes: Mapping[str, Any]) -> dict[str, float]:
+    """For each flow that starts shut off and is opened later, what a shut-off flow keeps."""
+    return {
+        path: TRICKLE * Signal.of(change, entry, path, 0.0).values.max()
+        for path, change in changes.items()
+        for entry in [flowsheet.entry(path)]
+        if entry.kind.name.endswith(" flow") and entry.kind.low == 0 and entry.is_specified and not entry.handle.value
+    }
 
 
 def _to_specify(flowsheet: Any, changes: Mapping[str, Any], start: Result | None, seconds: float) -> dict[str, float]:

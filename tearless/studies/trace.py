@@ -11,6 +11,7 @@ import numpy as np
 
 from tearless.dynamics.branch import Branch, SpecialPoint
 from tearless.dynamics.curve import Curve, Point
+from tearless.dynamics.feedback import self_accelerating
 from tearless.dynamics.search import Search
 from tearless.dynamics.stability import Stability, stability_of
 from tearless.equations.model import OutOfTime
@@ -84,7 +85,11 @@ class _Tracer:
             self._trace_from_here()
             return
         failures = []
-        for value in dict.fromkeys([low, high, present if low < present < high else self._middle]):
+        values = [low, high, present if low < present < high else self._between(0.5)]
+        # An isola touches neither end of the range, so a lone tank that could have one is searched in between as well.
+        if not self.model.axes and len(self_accelerating(self.model)) == 1:
+            values += [self._between(share) for share in (0.25, 0.5, 0.75)]
+        for value in dict.fromkeys(values):
             try:
                 self._solve(value)
             except OutOfTime:
@@ -100,9 +105,8 @@ class _Tracer:
         if not self.pieces:
             raise (failures[0] if failures else SolveError(f"No steady state could be followed along {self.path}."))
 
-    @property
-    def _middle(self) -> float:
-        return self.curve.value_at(sum(self.ends) / 2)
+    def _between(self, share: float) -> float:
+        return self.curve.value_at(self.ends[0] + share * (self.ends[1] - self.ends[0]))
 
     def _solve(self, value: float, start: Result | None = None) -> None:
         self.steady.specified[self.leaf] = value
@@ -184,7 +188,7 @@ class _Tracer:
         is_saddle = [self._stability(point).growing % 2 == 1 for point in (before, after)]
         if is_saddle[0] == is_saddle[1]:
             return "fold"
-        is_rising = fold.heading[:-1][self.curve.gauge.is_rate].sum() > 0
+        is_rising = self.curve.gauge.progress(fold) > 0
         return "ignition" if is_rising == is_saddle[1] else "extinction"
 
     def _changes_between(self, first: Point, second: Point) -> list[Point]:
