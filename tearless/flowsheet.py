@@ -37,7 +37,7 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
     __process_block__ = "scalar"
 
-    def __init__(self, fluid: Any = None, reactions: Any = (), *, name: str = "flowsheet") -> None:
+    def __init__(self, fluid: Any = None, reactions: Any = None, *, name: str = "flowsheet") -> None:
         FlowsheetBlockData.__init__(self, component=self)
         configure_scalar_block(self, dynamic=False)
         Block.__init__(self, rule=FlowsheetBlockData.build, name=name, concrete=True)
@@ -223,10 +223,20 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, UnitModelBlockData):
-            self._check_unit_name(name)
+            self._check_unit(name, value)
+        elif name in ("fluid", "reactions") and not isinstance(value, ReactionConstants):
+            raise InputError(
+                f"fs.{name} cannot be assigned. Give {name}= to a new Flowsheet or unit, or change a constant "
+                "with fs.fix."
+            )
         super().__setattr__(name, value)
 
-    def _check_unit_name(self, name: str) -> None:
+    def _check_unit(self, name: str, unit: Any) -> None:
+        if isinstance(unit, Unit) and unit.is_constructed():
+            raise InputError(
+                f"This {type(unit).__name__} has already been set on a flowsheet, and a unit can be set only once. "
+                f"Make a new one for {name}; fluids, reactions, walls and pellets can be shared."
+            )
         if not name.isidentifier():
             raise InputError(f"{name!r} cannot be part of a path. Name a unit with letters, digits and underscores.")
         if name in self.wiring.units:
@@ -236,7 +246,7 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
     def add_component(self, name: str, component: Any) -> None:
         if isinstance(component, UnitModelBlockData):
-            self._check_unit_name(name)
+            self._check_unit(name, component)
         super().add_component(name, component)
         try:
             if isinstance(component, Unit):

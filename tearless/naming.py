@@ -33,4 +33,6 @@ def unknown_path(path: str, known: Iterable[str]) -> InputError:
             )
         index = path[len(stem) + 1 :].rstrip("]")
         return InputError(f"The path {path!r} is not known: {stem} has no {index!r}. {suggestion(index, indices)}")
-    return InputError(f"The path {path!r} is not known. {suggestion(path, paths)}")
+    below = [other for other in paths if other.startswith(f"{path}.")]
+    hint = f"Below it are {listed(below, most=4)}." if below else suggestion(path, paths)
+    return InputError(f"The path {path!r} is not known. {hint}")

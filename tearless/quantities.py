@@ -17,12 +17,19 @@ GAS_CONSTANT = 8.31446261815324
 REFERENCE_TEMPERATURE = 298.15
 
 registry = pint.get_application_registry()
-for _name, _definition in {"lbmol": "453.59237 * mol", "kgmol": "kmol", "gmol": "mol"}.items():
+for _name, _definition in {"lbmol": "453.59237 * mol", "kgmol": "kmol", "gmol": "mol", "MMBtu": "1e6 * Btu"}.items():
     if _name not in registry:
         registry.define(f"{_name} = {_definition}")
 
 Dimension = tuple[float, ...]
 _BASE_UNITS = {"[mass]": "kg", "[length]": "m", "[substance]": "mol", "[temperature]": "K", "[time]": "s"}
+# As process engineers mean them. Pint's own barrel is the smaller one of brewers.
+_TRADE_NAMES = {"bbl": "oil_barrel", "psia": "psi", "bara": "bar", "gpm": "(gallon/min)", "hr": "h"}
+_AMBIGUOUS = {
+    r"\bMB(tu|TU)\b": "MBtu means a thousand Btu to some and a million to others. Write kBtu or MMBtu.",
+    r"\b(barg|psig|kPag)\b": "pressures are absolute. Add the atmosphere's, and write bar or psi.",
+    r"\b([NS]m(\^3|³)|N[Ll]\b|(MM)?scf|sccm|slpm)": "standard volumes depend on the standard. Give a molar flow.",
+}
 _NUMBER = re.compile(r"\s*([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)(?![,.\d]))(.*)", re.I | re.S)
 _BARE_EXPONENT = re.compile(r"(?<=[A-Za-zµμ])(-?\d+(?:\.\d+)?)(?![\w.])")
 _EXPONENT = re.compile(r"(\^|\*\*)\s*(-?\d{1,2}(\.\d+)?|\(-?\d{1,2}(\.\d+)?(/\d{1,2})?\))(?![\d.]|\s*(\^|\*\*))")
@@ -91,11 +98,18 @@ def read_unit(text: str) -> tuple[float, float, Dimension]:
 def pint_unit(text: str) -> Any:
     """A Pint unit from the forms that engineers type, such as ``/min``, ``m3`` and ``s-1``."""
     spelled = _BARE_EXPONENT.sub(r"^\1", text.strip().replace("−", "-").replace("º", "°").replace("° ", "°"))
+    for pattern, refusal in _AMBIGUOUS.items():
+        if re.search(pattern, spelled):
+            raise InputError(refusal)
+    spelled = re.sub(r"[A-Za-z]+(?!\w)", lambda word: _TRADE_NAMES.get(word[0], word[0]), spelled)
     remainder = _EXPONENT.sub("", spelled)
     try:
         # Pint drops commas and does arithmetic, so only names, products and small powers get through.
         if len(spelled) > 200 or re.search(r"[,;:^+\-#'\"\[\]{}=<>]|\*\*|//|(?<!\w)(?!1(?![\d.]))[\d.]", remainder):
             raise ValueError(text)
+        # As textbooks print them, all that follows a slash is below it: J/mol K.
+        spelled = re.sub(r"\s*([*/^])\s*", r"\1", spelled.replace("**", "^")).replace("⋅", "·")
+        spelled = re.sub(r"/([^/*()]+[ ·][^/*()]*[^/*()^])(?=[/*]|$)", r"/(\1)", spelled)
         return registry.parse_units("1" + spelled if spelled.startswith("/") else spelled)
     except Exception:
         raise InputError(
@@ -159,7 +173,8 @@ def to_si(value: Any, kind: Kind, what: str) -> float:
             raise InputError(f"{what} = {shown(value)} has a unit, but a {kind.name} has none. Give a plain number.")
         fault = f"has the dimension of {si_unit(exponents)}" if any(exponents) else "has no unit"
         raise InputError(
-            f"{what} = {shown(value)} {fault}. Give the {kind.name} with its unit: {kind.unit} or any equivalent."
+            f"{what} = {shown(value)} {fault}. Give the {kind.name} with its unit: {kind.unit} or any "
+            f"equivalent{', such as degC, degF or degR' * (kind.unit == 'K')}."
         )
     if not kind.low < number <= kind.high:
         check_range(number, kind, f"{what} = {shown(value)}")

@@ -31,6 +31,13 @@ def one_of(value: Any, choices: Sequence[str], what: str) -> str:
     return value
 
 
+def require_flowsheet(given: Any) -> None:
+    if not hasattr(given, "wiring"):
+        raise InputError(
+            f"A study takes a Flowsheet, but was given a {type(given).__name__}. Pass the flowsheet itself."
+        )
+
+
 def known_species(name: Any, species: Sequence[str], what: str) -> str:
     if name not in species:
         raise InputError(

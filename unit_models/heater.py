@@ -6,6 +6,7 @@ from typing import Any
 
 from pyomo.environ import Constraint
 
+from tearless.model.entries import evaluate
 from tearless.model.stream import ENERGY_KEY
 from tearless.model.unit import Unit
 from tearless.quantities import POWER, PRESSURE_DIFFERENCE, TEMPERATURE_DIFFERENCE
@@ -31,6 +32,20 @@ class Heater(Unit):
         has_change = "pressure_change" in self._given["specifications"]
         change = self.add_setting("pressure_change", PRESSURE_DIFFERENCE, guess=0.0) if has_change else 0
         self.pressure_balance = Constraint(expr=outlet.pressure == inlet.pressure + change)
+
+    def explain_failure(self, reached: float | None) -> str | None:
+        inlet, duty = self.outline.streams["inlet"], self.outline.entries["duty"]
+        if (
+            duty.missing
+            or not duty.is_specified
+            or -duty.evaluate() < (most := evaluate(inlet.heat_capacity_flow * inlet.temperature))
+        ):
+            return None
+        return (
+            f"{self.outline.name}.duty = {duty.evaluate():.6g} W would cool the stream below 0 K, as it holds "
+            "only about "
+            f"{most:.3g} W. Take less heat out, or give the outlet's temperature."
+        )
 
     def heat_added(self) -> Any:
         return self.outline.entries["duty"].numerator

@@ -199,7 +199,13 @@ class PackedBed(Tube):
         return self.catalyst.unhindered
 
     def remarks(self, known: dict[int, float]) -> Iterator[str]:
-        return self.catalyst.verdicts(known)
+        yield from super().remarks(known)
+        yield from self.catalyst.verdicts(known)
+
+    def explain_limit(self) -> str | None:
+        if evaluate(self.outline.streams["outlet"].pressure / self.outline.streams["inlet"].pressure) < 0.2:
+            return f"The pressure in {self.outline.name} runs out there."
+        return None
 
     def explain_failure(self, reached: float | None) -> str | None:
         left = evaluate(self.inside.pressure / self.outline.streams["inlet"].pressure)

@@ -45,8 +45,10 @@ class ReactionConstants(ScalarBlock):
         self.entries: dict[str, Entry] = {}
         self.bound: list[BoundReaction] = []
         self._default: list[Any] = [()]
+        self.has_default = False
 
     def set_default(self, reactions: Any, package: Any) -> None:
+        self.has_default = reactions is not None
         self._default = [reactions if isinstance(reactions, ReactionParameterBlock) else _as_list(reactions)]
         if package is not None:
             self.bind(None, getattr(package.config, "fluid", None))

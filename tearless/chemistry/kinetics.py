@@ -180,6 +180,9 @@ def kinetics_for(unit: Any, reactions: Any, stream: Stream) -> Kinetics:
     bound = unit.parent_block().reactions.bind(reactions, stream.fluid)
     if not isinstance(bound, list):
         return StockKinetics(unit, bound)
-    if not bound and reactions is None:
-        raise InputError(f"{unit.outline.name} has no reactions. Give reactions= to the Flowsheet or to the unit.")
+    if reactions is None and not unit.parent_block().reactions.has_default:
+        raise InputError(
+            f"{unit.outline.name} has no reactions. Give reactions= to the Flowsheet or to the unit; "
+            "reactions=[] makes it a plain vessel."
+        )
     return Kinetics(unit, bound)

@@ -18,7 +18,7 @@ from idaes.core import (
 )
 from idaes.core.util.initialization import fix_state_vars, revert_state_vars
 from pyomo.common.config import ConfigValue
-from pyomo.environ import Expression, Var, units
+from pyomo.environ import Expression, Var, log, units
 
 from tearless.chemistry.fluids import Fluid
 from tearless.errors import InputError
@@ -64,7 +64,7 @@ class FluidStateData(StateBlockData):
             self.flow = Expression(expr=sum(self.molar_flow[j] * volumes[j] for j in volumes) * si("m^3/mol"))
 
     def thermal_sum(self, method: str, unit: str) -> Any:
-        """Σ flow × a property of the heat capacity (``at`` or ``enthalpy``), the latter in ``unit`` per carrier."""
+        """Σ flow × a method of ``HeatCapacity``, whose value is in ``unit`` per mole or volume."""
         fluid, kelvin = self.params.config.fluid, self.temperature / KELVIN
         if bulk := fluid.volumetric_heat_capacity:
             return self.flow * getattr(bulk, method)(kelvin) * si(f"{unit}/m^3")
@@ -72,6 +72,21 @@ class FluidStateData(StateBlockData):
             raise InputError(f"{self.name} needs an energy balance. Give {fluid!r} a heat_capacity=.")
         terms = (self.molar_flow[j] * getattr(cp, method)(kelvin) for j, cp in fluid.molar_heat_capacity.items())
         return sum(terms) * si(f"{unit}/mol")
+
+    # What stock pumps, valves and compressors ask for, built only when they do.
+    def _flow_vol(self) -> None:
+        self.flow_vol = Expression(expr=self.flow)
+
+    def _flow_mol(self) -> None:
+        self.flow_mol = Expression(expr=sum(self.molar_flow.values()))
+
+    def _enth_mol(self) -> None:
+        self.enth_mol = Expression(expr=self.thermal_sum("enthalpy", "J") / self.flow_mol)
+
+    def _entr_mol(self) -> None:
+        """Without the terms of formation and mixing, which no change of pressure alters."""
+        compression = R * log(self.pressure / (1e5 * si("Pa"))) if self.params.config.fluid.is_gas else 0
+        self.entr_mol = Expression(expr=self.thermal_sum("entropy", "J/K") / self.flow_mol - compression)
 
     def get_material_flow_terms(self, phase: str, component: str) -> Any:
         species = self.params.species_of_component[component]
@@ -116,6 +131,7 @@ class FluidPackageData(PhysicalParameterBlock):
     @classmethod
     def define_metadata(cls, obj: Any) -> None:
         obj.add_properties({"temperature": {"method": None}, "pressure": {"method": None}})
+        obj.add_properties({name: {"method": f"_{name}"} for name in ("flow_vol", "flow_mol", "enth_mol", "entr_mol")})
         obj.add_default_units(
             {"time": units.s, "length": units.m, "mass": units.kg, "amount": units.mol, "temperature": units.K}
         )

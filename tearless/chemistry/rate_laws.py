@@ -21,8 +21,8 @@ from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
 from tearless.chemistry.rate_table import RateTable
 from tearless.errors import InputError, TearlessError
 from tearless.model.dimensions import KELVIN, R, dimension_of, restate_in_si, si
-from tearless.quantities import GAS_CONSTANT, combine, dimension, read_unit, si_unit
-from tearless.wording import known_species
+from tearless.quantities import GAS_CONSTANT, combine, dimension, si_unit
+from tearless.wording import known_species, listed
 
 PER_VOLUME, PER_MASS = "mol/m^3/s", "mol/kg/s"
 _CONCENTRATION = si("mol/m^3")
@@ -147,11 +147,11 @@ def _function_rate(bound: BoundReaction, function: Callable[[Any], Any], at: Con
     plain = {j: c / _CONCENTRATION for j, c in at.concentration.items()}
     # The function sees reactants that are always positive, so roots and logarithms are safe.
     seen = dict(at.concentration) | {j: (plain[j] ** 2 + at.trace(j) ** 2) ** 0.5 * _CONCENTRATION for j in consumed}
+    state = _local_state(bound, seen, at)
     try:
-        rate = restate_in_si(function(_local_state(bound, seen, at)))
+        rate = restate_in_si(function(state))
         if reaction.rate_unit:
-            factor, _, exponents = read_unit(reaction.rate_unit)
-            rate = rate * (factor * si(si_unit(exponents)))
+            rate = rate * si(si_unit(dimension(reaction.rate_unit)))
         exponents = dimension_of(rate)
     except TearlessError:
         raise
@@ -163,9 +163,11 @@ def _function_rate(bound: BoundReaction, function: Callable[[Any], Any], at: Con
         ) from error
     except Exception as error:
         raise InputError(
-            f"{reaction}: its rate function raised {type(error).__name__}: {str(error).splitlines()[0][:120]} It is "
-            "called with Pyomo expressions, so take exp, log, sqrt and Expr_if from pyomo.environ, and give constants "
-            "with units through constants=."
+            f"{reaction}: its rate function raised {type(error).__name__} "
+            f"({str(error).splitlines()[0][:120]}). It takes "
+            f"one argument, a state with {listed(vars(state))}. These are Pyomo expressions, so take exp, "
+            "log, sqrt and "
+            "Expr_if from pyomo.environ, and give constants with units through constants=."
         ) from error
     unit = next((unit for unit in (PER_VOLUME, PER_MASS) if exponents == dimension(unit)), None)
     if unit is None:

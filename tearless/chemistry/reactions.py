@@ -19,6 +19,7 @@ from tearless.quantities import (
     Dimension,
     choose_kind,
     measure,
+    read_unit,
     shown,
     to_si,
 )
@@ -71,7 +72,7 @@ class Reaction:
       The dimension of ``k`` says whether it acts on concentrations or partial pressures, and whether it is per
       volume or per mass of catalyst. A reversible reaction adds ``k_reverse`` or ``equilibrium``.
     - ``rate``, a function of the local state, whose named ``constants`` become paths. If it works in plain SI
-      numbers instead of quantities, ``rate_unit`` gives the unit of what it returns.
+      numbers instead of quantities, ``rate_unit`` gives the SI unit of what it returns.
     - ``rate``, a ``RateTable``.
 
     ``equilibrium`` is K at ``equilibrium_at`` (by default ``heat_at``), and follows van 't Hoff where the heat is
@@ -107,6 +108,11 @@ class Reaction:
             raise InputError(f"{self} changes nothing: its two sides are the same. Correct the equation.")
         if name is not None and not (isinstance(name, str) and name.isidentifier()):
             raise InputError(f"{self}: name = {name!r} cannot be part of a path. Use letters, digits and underscores.")
+        if rate_unit is not None and abs(read_unit(rate_unit)[0] - 1) > 1e-12:
+            raise InputError(
+                f"{self}: rate_unit = {rate_unit!r} is not SI, but the function is given its state in SI. Work in "
+                '"mol/m^3/s" or "mol/kg/s"; or leave out rate_unit=, and give the constants their own units.'
+            )
         self.name, self.rate, self.rate_unit = name, rate, rate_unit
         self.heat = None if heat is None else to_si(heat, MOLAR_ENERGY, f"{self}: heat")
         self.heat_at = to_si(heat_at, TEMPERATURE, f"{self}: heat_at")

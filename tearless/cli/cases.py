@@ -122,7 +122,10 @@ def _find(name: str) -> Path:
         return Path(name)
     cases = known_cases()
     if name not in cases:
-        raise InputError(f"There is no case {name!r}. {suggestion(name, cases)} See 'tearless list'.")
+        raise InputError(
+            f"There is no case {name!r}. {suggestion(name, [*cases, *map(str, Path().glob('*.py'))])} See "
+            "'tearless list'."
+        )
     return cases[name]
 
 

@@ -20,6 +20,7 @@ from tearless.equations.level import Level, axis_of
 from tearless.errors import InputError, SolveError
 from tearless.model.dimensions import unit_text, units_in
 from tearless.quantities import read_unit
+from tearless.wording import require_flowsheet
 
 _PLAIN = (float, int, type(None))
 
@@ -250,6 +251,7 @@ def _reading(leaf: Any) -> tuple[float, float, float, bool]:
 
 def compiled(flowsheet: Any) -> Model:
     """The flowsheet's model, holding Pyomo's present values. Only what has changed since last time is compiled."""
+    require_flowsheet(flowsheet)
     flowsheet.refresh()
     known: Model | None = flowsheet._compiled
     kept = known.part_of if known else {}

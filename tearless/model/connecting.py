@@ -103,7 +103,9 @@ def _ports_of(wiring: Wiring, stop: Any, role: str) -> tuple[Member, list[str]]:
         side = stop if isinstance(stop, Side) else outline.sides.get("")
         if names := getattr(side, role, []):
             return unit, names
-        raise InputError(f"{outline.name} has no {role[:-1]}. Put units in a chain in the direction of flow.")
+        is_batch = role == "inlets" and "time" in outline.entries
+        remedy = "Give it fed=True" if is_batch else "Put units in a chain in the direction of flow"
+        raise InputError(f"{outline.name} has no {role[:-1]}. {remedy}.")
     if stop.local_name not in getattr(outline, role):
         raise InputError(f"{outline.name}.{stop.local_name} is not an {role[:-1]}. Connect in the direction of flow.")
     return unit, [stop.local_name]

@@ -31,8 +31,6 @@ class Entry:
     denominator: Any = None
     floor: Any = None
     missing: str | None = None
-    # Clearing the denominator makes a specification linear, but is satisfied by 0 = 0 if both parts can vanish.
-    clears: bool = True
     # How far short of a specified 1 to aim: a rate law that stops smoothly only approaches full conversion.
     shortfall: float = 0.0
     # The specifications that give way when this one is added, as one fraction of a set that sums to 1 must.
@@ -91,13 +89,15 @@ class Entry:
         number = len(block.component_map(Var)) + 1
         self.target = Var(units=si(self.unit))
         block.add_component(f"target_{number}", self.target)
+        aim = Expr_if(self.target >= 1, 1 - self.shortfall, self.target) if self.shortfall else self.target
         if self.denominator is None:
-            relation = self.numerator == self.target
-        elif self.clears:
-            aim = Expr_if(self.target >= 1, 1 - self.shortfall, self.target) if self.shortfall else self.target
+            relation = self.numerator == aim
+        elif self.floor is None and not getattr(getattr(self.owner, "outline", None), "inlets", True):
+            # A source's composition is then linear in its flows.
             relation = self.numerator == aim * self.denominator
         else:
-            relation = self.numerator / self.denominator == self.target
+            # Elsewhere, clearing the denominator would let 0 = 0 meet the specification.
+            relation = self.numerator / self.denominator == aim
         self.equation = Constraint(expr=relation)
         block.add_component(f"equation_{number}", self.equation)
 

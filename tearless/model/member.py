@@ -127,6 +127,10 @@ class Member:
         """Sentences about the solution, for the report. ``known`` is for ``Entry.evaluate``."""
         return iter(())
 
+    def explain_limit(self) -> str | None:
+        """What holds the unit back at the solution that it has, if that is something unusual."""
+        return None
+
     def explain_failure(self, reached: float | None) -> str | None:
         """Why the unit has no solution for the inlets that it holds, if it can tell.
 

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from idaes.core import StateBlockData
-from pyomo.environ import Expression, Var
+from pyomo.environ import Block, Expression, Var
 from pyomo.network import Port
 
 from tearless.model.entries import component_entries
@@ -30,6 +30,12 @@ class StockUnit(Member):
             for member, component in port.vars.items():
                 for index, entry in component_entries(block, component, skip_time=True):
                     outline.entries[f"{name}.{member}{index}"] = entry
+        # Other states, such as a compressor's isentropic one, also start from the inlet's.
+        on_ports = {id(stream.block) for stream in outline.streams.values()}
+        if (inlet := outline.streams.get("inlet")) and inlet.fluid:
+            for state in block.component_data_objects(Block):
+                if isinstance(state, StateBlockData) and state.params is inlet.package and id(state) not in on_ports:
+                    outline.sides[""].interior.append(Stream(state, block))
         for component in block.component_objects((Var, Expression), descend_into=False):
             if not component.local_name.startswith("_"):
                 for index, entry in component_entries(block, component, skip_time=True):

@@ -9,7 +9,7 @@ from typing import Any
 
 from idaes.core import UnitModelBlockData
 from pyomo.common.config import ConfigBlock
-from pyomo.environ import Block, Constraint, Var
+from pyomo.environ import Block, Component, Constraint, Var
 
 from tearless.errors import InputError
 from tearless.model.axis import Storage
@@ -51,6 +51,10 @@ class Unit(Member, UnitModelBlockData, Block):
         # In a dict, because Pyomo would adopt a stock property package that was set as an attribute.
         self._given = {"fluid": fluid, "specifications": specifications}
 
+    def __bool__(self) -> bool:
+        """Pyomo would count a unit that is not yet in a flowsheet as empty, and so as false."""
+        return True
+
     def build(self) -> None:
         """State the unit's ports, variables and equations."""
 
@@ -65,6 +69,7 @@ class Unit(Member, UnitModelBlockData, Block):
                 if id(entry.numerator) not in declared:
                     self.outline.entries[variable.local_name + index] = entry
         self.specify(**self._given["specifications"])
+        self._given["is_attached"] = True
 
     def specify(self, **specifications: Any) -> None:
         """Fix each named variable or output. A dict gives values by index, and None leaves it unknown.
@@ -205,6 +210,18 @@ class Unit(Member, UnitModelBlockData, Block):
                 f"{self.outline.name} needs an energy balance {purpose}, but {stream.fluid!r} has no heat capacity. "
                 "Give the fluid a heat_capacity=."
             )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        given = self.__dict__.get("_given", {})
+        # Pyomo lets a number set a variable's starting value. Anything else would be kept and never used.
+        is_start = isinstance(value, int | float) and "is_attached" in given and self.component(name) is not None
+        if "is_attached" in given and not (name.startswith("_") or is_start or isinstance(value, Component)):
+            path = f"{self.outline.name}.{name.rstrip('_')}"
+            if name.rstrip("_") in _stems(self.outline.entries):
+                raise InputError(f"Assigning to {path} specifies nothing. Use fs.fix(path, value).")
+            if name in given:
+                raise InputError(f"{path} is part of how the unit was built. Delete the unit, and set a new one.")
+        super().__setattr__(name, value)
 
     def __getattr__(self, name: str) -> Any:
         outline = None if name.startswith("_") else self.__dict__.get("outline")

@@ -117,7 +117,10 @@ def _overall_balances(wiring: Wiring) -> Iterator[Check]:
         terms += [-evaluate(end.stream.molar_flow.get(species, 0)) for end in products]
         terms += [evaluate(term) for unit in wiring.units.values() for term in _terms_of(unit.formed(species))]
         check = closure_check("species balance", f"the flowsheet ({species})", terms, 1e-6 * total)
-        yield replace(check, remedy=f"no steady state exists, as {species} builds up in a loop. Add a purge.")
+        yield replace(
+            check,
+            remedy=f"no steady state exists, as {species} builds up in a loop. Add a purge, or enlarge the reactor.",
+        )
 
 
 def _negative_flows(wiring: Wiring) -> Iterator[Check]:

@@ -58,6 +58,16 @@ def refuse_undetermined(problem: Problem) -> None:
         )
 
 
+def refuse_meaningless(model: Model) -> None:
+    """Raise if a specified ratio, such as a conversion, is undefined at the model's values."""
+    model.write()
+    for path, entry in model.flowsheet.specified_entries().items():
+        if entry.floor is not None and abs(evaluate(entry.denominator)) <= evaluate(entry.floor):
+            raise SpecificationError(
+                f"{path} has no meaning here, as none of that species is fed or used. Specify something else."
+            )
+
+
 def refuse_accumulation(model: Model) -> None:
     """Raise if a species is fed to, or made in, a loop that neither uses it up nor lets it out."""
     wiring = model.flowsheet.wiring
@@ -102,6 +112,7 @@ class Stall:
     reason: str
     # Only sizes were solved for, and they did move: no other guess of them will do better.
     is_final: bool
+    cause: str
 
     @property
     def gap(self) -> float:
@@ -124,6 +135,7 @@ def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rt
                 attained = entry.evaluate()
                 if not abs(attained - wanted[leaf]) <= 1e-8 * abs(wanted[leaf]) + 1e-14:
                     missed.append((path, float(wanted[leaf]), attained, entry.unit))
+        causes = [cause for unit in model.flowsheet.wiring.units.values() if (cause := unit.explain_limit())]
     finally:
         for leaf, number in specified:
             leaf.set_value(number, skip_validation=True)
@@ -140,7 +152,12 @@ def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rt
             else:
                 reasons.append(f"{path} = {with_unit(now, entry.unit)}")
     has_moved = not np.allclose(model.values[freed], first[freed], rtol=1e-3, atol=0)
-    return Stall(missed, listed(reasons), has_moved and bool(np.isin(freed, sizes).all()))
+    # A reactor that does nothing at all may only be washed out.
+    has_moved &= not all(abs(attained) < 1e-6 * abs(aim) for _, aim, attained, _ in missed)
+    is_final = has_moved and bool(np.isin(freed, sizes).all())
+    if is_final and any("conversion" in path for path, *_ in missed):
+        causes.append("Equilibrium or a limiting reactant stops it there.")
+    return Stall(missed, listed(reasons), is_final, f" {causes[0]}" if causes else "")
 
 
 def explain(problem: Problem, passes: Passes, stalls: list[Stall]) -> str:
@@ -165,13 +182,10 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall]) -> str:
 
 def _unreachable(stall: Stall) -> str:
     asked = listed(f"{path} = {with_unit(wanted, unit)}" for path, wanted, _, unit in stall.missed)
-    if all(np.isnan(got) for _, _, got, _ in stall.missed):
-        return f"{asked} has no meaning here, because none of that species is fed or used. Specify another species."
     attained = listed(f"{got:.4g} {unit}".strip() for _, _, got, unit in stall.missed)
-    cause = " Equilibrium or a limiting reactant stops it there." if "conversion" in asked and stall.is_final else ""
     where = f", with {stall.reason}" if stall.reason else ""
     return (
-        f"{asked} cannot be reached: the nearest attainable is {attained}{where}.{cause} Ask for a value within "
+        f"{asked} cannot be reached: the nearest attainable is {attained}{where}.{stall.cause} Ask for a value within "
         "that limit."
     )
 

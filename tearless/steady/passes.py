@@ -27,7 +27,8 @@ class Passes:
         self.has_loops = any(self._tears(group) for group in self.groups)
         self.reset()
 
-    def reset(self, stretch: int = 0) -> None:
+    def reset(self, stretch: int = 0, *, is_seeded: bool = False) -> None:
+        self._is_seeded = is_seeded
         self._visited: set[Member] = set()
         self.growth: dict[Link, list[Array]] = {}
         for start in self.starts.values():
@@ -138,7 +139,11 @@ class Passes:
                         continue
                     is_flow = np.array([name.startswith(("flow", "molar_flow")) for name in known.member_names])
                     is_ours = known.stream is not None and known.stream.fluid is not None
-                    return self._values(known) * np.where(is_flow & joins, 0 if is_ours else 1e-6, 1)
+                    values = self._values(known)
+                    if self._is_seeded and is_ours:
+                        is_species = np.array([name.startswith("molar_flow") for name in known.member_names])
+                        return np.where(is_species, values[is_species].mean(), values)
+                    return values * np.where(is_flow & joins, 0 if is_ours else 1e-6, 1)
                 if upstream.source.side not in seen:
                     seen.add(upstream.source.side)
                     queue.append(upstream.source.side)

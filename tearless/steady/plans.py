@@ -65,7 +65,7 @@ def _plan(model: Model, part: Level, whole: Selection) -> Plan:
     peaks = {row for row in closures if model.rows[row].origin.variable is not None}
     targets = {row for row in rows if model.rows[row].is_specification}
     # A specification of settings alone, such as a space time, belongs to the rating.
-    direct = {row for row in targets if uses(row) <= (settings if outline.inlets else free)}
+    direct = {row for row in targets if uses(row) <= (settings if outline.inlets or outline.settings else free)}
 
     def match(setting_cost: float, release_cost: float, drop_costs: dict[int, float]) -> Selection:
         """The cheapest way to give each row an unknown, or to drop it."""

@@ -13,7 +13,6 @@ from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
-from tearless.errors import SpecificationError
 from tearless.frozen import frozen
 from tearless.model.entries import Entry
 from tearless.model.unit import Unit
@@ -82,18 +81,12 @@ def result_from(
         for number, leaf, before in variables:
             keeps = model.fixed[number] or math.isnan(shown[number])
             leaf.set_value(before if keeps else float(shown[number]), skip_validation=True)
-    specified = flowsheet.specified_entries(entries)
-    for path in specified:
-        if path in values and math.isnan(values[path][0]) and entries[path].denominator is not None:
-            raise SpecificationError(
-                f"{path} has no meaning here, as none of that species is fed. Specify something else."
-            )
     notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.notes] + structure.notes
     return Result(
         name=flowsheet.local_name,
         values=values,
         missing={path: entry.missing for path, entry in entries.items() if entry.missing},
-        specified=tuple(specified),
+        specified=tuple(flowsheet.specified_entries(entries)),
         layout=model.cache.get("layout") or model.cache.setdefault("layout", frozen(flowsheet.wiring.layout())),
         profiles={
             axis.name.removesuffix(".axis"): profile_of(model, axis, samples[axis], shown, undefined)

@@ -148,11 +148,13 @@ class Steady:
     def _search(self) -> None:
         model, passes = self.model, self.passes
         stalls: list[diagnosis.Stall] = []
-        for stretch in (0, -2, 2, -5, 5):
+        # A reaction that needs its own product only starts in a loop that already holds some.
+        seeded = [(0, True), (1, True)] if model.flowsheet.wiring.recycles() else []
+        for stretch, is_seeded in [(0, False), *seeded, (-2, False), (2, False), (-5, False), (5, False)]:
             self.respecify()
-            passes.reset(stretch)
+            passes.reset(stretch, is_seeded=is_seeded)
             passes.run(self.rtol, passes=8, tolerance=1e-3, boldness=20)
-            if stretch == 0:
+            if not (stretch or is_seeded):
                 diagnosis.refuse_accumulation(model)
                 if (start := passes.first_beyond_reach()) and start.design and start.rate_at_plateau(self.rtol):
                     stall = diagnosis.stall_of(
@@ -185,6 +187,8 @@ class Steady:
             if not (has_guesses or any(start.plan.held for start in passes.starts.values())):
                 break
         self.respecify()
+        if not passes.failed:
+            diagnosis.refuse_meaningless(model)
         raise SolveError(diagnosis.explain(self.problem, passes, stalls))
 
     def _solve_rated(self, rated: Problem) -> bool:

@@ -165,6 +165,9 @@ class _Analysis:
         optional = {
             id(x): unit for unit in self.wiring.units.values() for x in unit.outline.optional if self._is_loose(x)
         }
+        for link in self.wiring.links if optional else ():
+            for member in link.destination.members:
+                optional.pop(id(member), None)
         if not optional:
             return []
         loose = np.flatnonzero(self.partition.loose_columns)
@@ -202,13 +205,11 @@ class _Analysis:
                 continue
             unit, _, rest = path.partition(".")
             is_input = id(entry.numerator) in settings or (unit in self._sources and "." not in rest)
-            rank = (
-                0
-                if is_input and entry.is_variable
-                else 1
-                if rest.startswith("conversion") and unit != "overall"
-                else 2 + 2 * ("." in rest)
-            )
+            stem, _, species = rest.removesuffix("]").partition("[")
+            if stem == "conversion" and not self._is_used(unit, species):
+                continue
+            rank = 0 if is_input and entry.is_variable else 4 if "." in rest else 3
+            rank = {"conversion": 1 + (unit == "overall"), "space_time": 2, "selectivity": 5}.get(stem, rank)
             ranked.setdefault(id(entry.numerator) if entry.is_variable else id(entry), (rank, path))
         paths = [path for _, path in sorted(ranked.values(), key=lambda pair: pair[0])]
         paths = paths or [
@@ -218,6 +219,10 @@ class _Analysis:
             f"Too few specifications: {count} more {'is' if count == 1 else 'are'} needed. Give as a keyword, or with "
             f"fs.fix(path, value), {'one' if count == 1 else count} of {listed(paths, 'or', most=7 + count)}."
         )
+
+    def _is_used(self, name: str, species: str) -> bool:
+        units = self.wiring.units
+        return any(unit.consumes(species) for unit in ([units[name]] if name in units else units.values()))
 
     def _too_many(self) -> str:
         if not (count := self.partition.surplus):
@@ -233,9 +238,17 @@ class _Analysis:
         for row in (self.model.rows[place] for place in places if place < len(self.model.rows)):
             if row.level.unit is None and row.origin.parent_block() is self.model.flowsheet:
                 own.add(f"the constraint {row.origin.name}")
+        heated = [
+            path.removesuffix(".duty") for path in paths if path.endswith(".duty") and not specified[path].handle.value
+        ]
+        held = [name for name in heated if f"{name}.temperature" in paths]
+        hint = f' {held[0]} is adiabatic; to hold its temperature, give it thermal="isothermal".' if held else ""
+        is_one_feed = any(all(path.startswith(f"{name}.") for path in paths) for name in self._sources)
+        if is_one_feed and any(".molar_flow[" in path and not specified[path].handle.value for path in paths):
+            hint = " A species not named is zero; name the one that makes up the rest with solvent=."
         return (
             f"Too many specifications: {count} must go. These compete: {listed([*sorted(own), *paths], most=16)}. "
-            f"Leave {'one' if count == 1 else count} out, or use fs.free(path)."
+            f"Leave {'one' if count == 1 else count} out, or use fs.free(path).{hint}"
         )
 
 

@@ -64,7 +64,7 @@ class UnitStart:
             if self._march(rtol, *goal) and self._meet(design, rtol):
                 return True
             self.guess(keeps_settings)
-        elif design and not self.part.children and not self.unit.outline.storage and self._meet(design, rtol):
+        elif design and self.unit.outline.activity is None and not self.part.children and self._meet(design, rtol):
             return True
         if self._rate(rtol):
             self.solved = self.rating

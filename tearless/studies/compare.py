@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo.environ import Var
 
-from tearless.errors import InputError, SolveError
+from tearless.errors import SolveError
 from tearless.report.text import main_results, number_text, table_text
 from tearless.result import Result
 from tearless.steady.solve import Steady
@@ -103,8 +103,6 @@ def compare(
     The keywords are those of ``solve_sequential``. ``start`` and ``time_limit`` serve each of the two solves.
     """
     one_of(method, METHODS, "method")
-    if not hasattr(flowsheet, "wiring"):
-        raise InputError(f"compare was given a {type(flowsheet).__name__}. Give it a Flowsheet.")
     # Compiling serves both methods, so it is done first and counts for neither.
     posed = Steady(flowsheet, rtol=rtol)
     options = {"rtol": rtol, "start": start, "time_limit": time_limit, "verbose": verbose}

@@ -27,7 +27,7 @@ from tearless.steady.solve import Steady
 from tearless.steady.square_ipopt import scales
 from tearless.studies.readings import Reading, kernel_of, peaks_among, ratio_unit, reading_of
 from tearless.tables import Table
-from tearless.wording import listed, suggestion
+from tearless.wording import listed, require_flowsheet, suggestion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +104,7 @@ def sensitivity(
     kinetic constants or mutable Pyomo parameters, by default every specification and constant. The other keywords
     are those of ``Flowsheet.solve``.
     """
+    require_flowsheet(flowsheet)
     began = time.monotonic()
     effects = _readings(flowsheet, outputs, "outputs")
     if inputs is None:

@@ -82,7 +82,7 @@ def test_reversible_langmuir_hinshelwood_on_partial_pressures():
     "law",
     [
         {"rate": lambda s: 0.06 * units.mol / units.L / units.min * sqrt(s.concentration["A"] / quantity("1 mol/m^3"))},
-        {"rate": lambda s: 0.06 * s.concentration["A"] ** 0.5 * exp(0 * s.temperature), "rate_unit": "mol/L/min"},
+        {"rate": lambda s: s.concentration["A"] ** 0.5 * exp(0 * s.temperature), "rate_unit": "mol/m^3/s"},
     ],
 )
 def test_units_in_a_rate_function_are_converted(law):
@@ -99,6 +99,8 @@ def test_units_in_a_rate_function_are_converted(law):
         ({"k": 0.5}, "does not suit"),
         ({"k": "-1 /s"}, "positive"),
         ({}, "has no rate"),
+        ({"rate": lambda s: 1.0, "rate_unit": "mol/L/min"}, "is not SI"),
+        ({"rate": lambda s: s.T}, "a state with temperature"),
         ({"k": "1 /s", "equilibrium": 2}, "<->"),
         ({"k": "1 /s", "orders": {"a": 1}}, "Did you mean 'A'"),
         ({"k": "1 m^3/kg/s"}, "per mass of catalyst"),

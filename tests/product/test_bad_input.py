@@ -1,6 +1,7 @@
 """Each mistake gets a message that names the unit, the value and the remedy; and nothing is lost."""
 
 import pytest
+from pyomo.environ import Constraint, exp
 
 from flowsheets.feed_effluent import build, fed_flowsheet
 from tearless import Flowsheet, IdealGas, InputError, Liquid, Reaction, SolveError, SpecificationError
@@ -63,6 +64,11 @@ def test_a_faulty_unit_is_refused_and_leaves_no_trace(make, message):
         (lambda fs: fs.connect(fs.exchanger.hot, "reactor"), r"not in this flowsheet"),
         (lambda fs: fs.add("reactor", CSTR()), r"already has a unit 'reactor'"),
         (lambda fs: fs.add("solve", CSTR()), r"uses the name 'solve' itself"),
+        (lambda fs: setattr(fs.feed, "temperature", "320 K"), r"feed.temperature specifies nothing. Use fs.fix"),
+        (lambda fs: setattr(fs.reactor, "conversion", {"A": 0.9}), r"Use fs.fix"),
+        (lambda fs: setattr(fs.reactor, "thermal", "isothermal"), r"set a new one"),
+        (lambda fs: setattr(fs, "reactions", []), r"cannot be assigned"),
+        (lambda fs: Flowsheet().add("feed", fs.feed), r"can be set only once"),
         (lambda fs: fs.solve(rtol=0), r"rtol = 0"),
         (lambda fs: fs.solve(start="yesterday"), r"not a result"),
         (lambda fs: fs.solve()["reactor.outlet.concentration[B]"], r"has no 'B'"),
@@ -148,9 +154,16 @@ def test_mixing_temperatures_needs_a_heat_capacity():
         fs.solve()
 
 
-def test_cooling_below_absolute_zero_names_the_equation():
+def test_cooling_below_absolute_zero():
     fs = chain(Liquid(["A"], heat_capacity="4 kJ/L/K"), [], FEED, cooler=Heater(duty="-2 MW"))
-    with pytest.raises(SolveError, match=r"energy balance in cooler"):
+    with pytest.raises(SolveError, match=r"cooler.duty = -2e\+06 W would cool the stream below 0 K"):
+        fs.solve()
+
+
+def test_a_solve_that_fails_names_the_worst_equation():
+    fs = first_order(reactor=CSTR())
+    fs.impossible = Constraint(expr=exp(fs.reactor.volume) == 0.5)
+    with pytest.raises(SolveError, match=r"No solution was found. The worst equations are the impossible"):
         fs.solve()
 
 

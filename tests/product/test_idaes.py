@@ -23,7 +23,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from flowsheets.feed_effluent import build, fed_flowsheet
-from tearless import Flowsheet, InputError, quantity
+from tearless import Flowsheet, IdealGas, InputError, quantity
 from tests.units.chain import R, close, first_order, si
 from unit_models import CSTR, PFR, Feed, HeatExchanger, Mixer, Splitter
 
@@ -91,6 +91,16 @@ def test_a_stock_heater_carries_our_fluid(is_design):
         fs.heater.heat_duty.fix(duty)
     result = fs.solve()
     assert (si(result, "reactor.volume"), si(result, "heater.heat_duty")) == close((7.92969568, duty))
+
+
+def test_a_stock_compressor_carries_our_gas():
+    fs = Flowsheet(IdealGas(["N2", "H2"], heat_capacity="29 J/mol/K"))
+    fs.feed = Feed(molar_flow={"N2": "1 mol/s", "H2": "3 mol/s"}, temperature="300 K", pressure="1 bar")
+    fs.compressor = stock.Compressor()
+    fs.connect(fs.feed, fs.compressor)
+    fs.fix("compressor.outlet.pressure", "5 bar")
+    fs.fix("compressor.efficiency_isentropic", 0.8)
+    assert si(fs.solve(), "compressor.work_mechanical") == close(4 * 29 * 300 * (5 ** (R / 29) - 1) / 0.8)
 
 
 def benzene_toluene_split(temperature, pressure):

@@ -98,6 +98,13 @@ def test_the_diameter_for_an_effectiveness():
     assert si(fs.solve(), "pellet.diameter") == close(4)
 
 
+@pytest.mark.parametrize("modulus", [0.4, 3, 20])
+def test_the_diffusivity_from_a_measured_effectiveness(modulus):
+    fs = pellet([Reaction("A -> B", k="1 /s")], "sphere", diameter="6 mm", diffusivity=None)
+    fs.fix("pellet.effectiveness", FIRST_ORDER["sphere"](modulus))
+    assert si(fs.solve(), "pellet.diffusivity") == close((1e-3 / modulus) ** 2)
+
+
 LIQUID = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3"}}
 
 
@@ -163,7 +170,9 @@ def test_ergun_pressure_drop(share):
 def test_the_length_for_a_conversion_against_pressure_drop():
     expected = brentq(lambda length: conversion_at(length) - 0.4, 0, LONGEST)
     assert si(gas_bed(conversion={"A": 0.4}).solve(), "bed.length") == close(expected)
-    with pytest.raises(SolveError, match=f"nearest attainable is {conversion_at(LONGEST):.3f}"[:-1]):
+    with pytest.raises(
+        SolveError, match=f"nearest attainable is {conversion_at(LONGEST):.3f}"[:-1] + ".*pressure in bed runs out"
+    ):
         gas_bed(conversion={"A": 0.99}).solve()
 
 

@@ -244,3 +244,61 @@ def test_a_tube_in_a_well_mixed_jacket():
     reactor = PFR(volume="1 m^3", thermal=supplied_jacket(), reactions=[])
     result = chain(WARM, [], FEED | {"temperature": "400 K"}, reactor=reactor).solve()
     assert si(result, "reactor.duty") == close(-110e3 / (1 / -math.expm1(-3) + 1 / 2))
+
+
+def test_a_jacket_supplied_through_its_ports_by_mass():
+    water = Liquid(["water"], heat_capacity="1 J/kg/K", density="1000 kg/m^3")
+    tank = CSTR(volume="1 m^3", thermal=Jacket(ua="3 kW/K", fluid=water), reactions=[])
+    fs = chain(WARM, [], FEED | {"temperature": "400 K"}, tank=tank)
+    fs.water = Feed(fluid=water, mass_flow="2 t/s", temperature="290 K")
+    fs.connect(fs.water, fs.tank.coolant)
+    assert si(fs.solve(), "tank.duty") == close(-110e3 / (1 + 1 / 3 + 1 / 2))
+
+
+def test_the_feed_strength_whose_heat_gives_a_conversion():
+    volume = quad(lambda x: 1 / (k_at(300 + 35 * x) * (1 - x)), 0, 0.9)[0]
+    fs = chain(
+        WARM, EXOTHERMIC, FEED | {"temperature": "300 K"}, reactor=PFR(volume=f"{volume} m^3", conversion={"A": 0.9})
+    )
+    fs.free("feed.concentration[A]")
+    assert si(fs.solve(), "feed.concentration[A]") == close(0.7)
+
+
+@pytest.mark.parametrize(("constant", "agrees"), [(6, True), (60, False)])
+def test_an_equilibrium_that_is_a_sum_of_others_is_checked(constant, agrees):
+    reactions = [
+        Reaction(equation, equilibrium=k) for equation, k in {"A <-> B": 2, "B <-> C": 3, "A <-> C": constant}.items()
+    ]
+    fs = chain(Liquid(["A", "B", "C"]), reactions, FEED, reactor=EquilibriumReactor())
+    if agrees:
+        assert si(fs.solve(), "reactor.yield[C]") == close(6 / 9)
+    else:
+        with pytest.raises(SolveError, match="its K is not the product of theirs"):
+            fs.solve()
+
+
+def test_the_temperature_for_a_conversion_at_two_equilibria():
+    reforming = Reaction("CH4 + H2O <-> CO + 3 H2", equilibrium=Arrhenius("1.2e13 bar^2", "26830 K"))
+    shift = Reaction("CO + H2O <-> CO2 + H2", equilibrium=Arrhenius(0.0177, "-4400 K"))
+    feed = {"molar_flow": {"CH4": "1 mol/s", "H2O": "3 mol/s"}, "temperature": "800 K", "pressure": "20 bar"}
+    reactor = EquilibriumReactor(thermal="isothermal", conversion={"CH4": 0.8})
+    result = chain(IdealGas(["CH4", "H2O", "CO", "CO2", "H2"]), [reforming, shift], feed, reactor=reactor).solve()
+
+    def misfit(t):
+        y = brentq(lambda y: y * (2.4 + y) - 0.0177 * math.exp(4400 / t) * (0.8 - y) * (2.2 - y), 0, 0.8)
+        return (0.8 - y) * (2.4 + y) ** 3 / (0.2 * (2.2 - y)) * (20 / 5.6) ** 2 - 1.2e13 * math.exp(-26830 / t)
+
+    assert si(result, "reactor.temperature") == close(brentq(misfit, 800, 1400))
+
+
+def test_a_batch_whose_catalyst_dies_is_refused_with_its_final_conversion():
+    reactions = [Reaction("A + K -> B + K", k="100 L/mol/s"), Reaction("K -> D", k="0.05 /s")]
+    fs = batch(
+        Liquid(["A", "B", "K", "D"]),
+        reactions,
+        volume="1 L",
+        concentration={"A": "1 M", "K": "1 mM"},
+        conversion={"A": 0.9},
+    )
+    with pytest.raises(SolveError, match=f"nearest attainable is {1 - math.exp(-2):.4f}"):
+        fs.solve()

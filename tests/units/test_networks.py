@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tearless import Arrhenius, Flowsheet, IdealGas, Liquid, Reaction, SolveError
+from tearless import Arrhenius, Flowsheet, IdealGas, Liquid, Reaction, SolveError, solve_sequential
 from tests.units.chain import R, chain, close, first_order, si
 from unit_models import CSTR, PFR, ConversionReactor, Feed, Heater, Mixer, Separator, Splitter
 
@@ -44,6 +44,16 @@ def test_recycle_reactor(ratio, is_design):
     assert si(result, "splitter.product.concentration[A]") == close(0.1)
 
 
+@pytest.mark.parametrize("ratio", [0.19, 1, 10])
+def test_an_autocatalytic_recycle_reactor_is_sized_with_no_product_in_its_feed(ratio):
+    feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3"}}
+    units = {"mixer": Mixer(), "reactor": PFR(), "splitter": Splitter(recycle_ratio=ratio)}
+    fs = chain(Liquid(["A", "R"]), [Reaction("A + R -> 2 R", k="1 m^3/mol/s")], feed, **units)
+    fs.connect(fs.splitter.recycle, fs.mixer)
+    fs.fix("overall.conversion[A]", 0.99)
+    assert si(fs.solve(), "reactor.volume") == close((ratio + 1) * math.log((1 + 0.01 * ratio) / (0.01 * ratio)))
+
+
 def test_the_recycle_ratio_as_the_unknown():
     fs = first_order(mixer=Mixer(), reactor=PFR(volume=f"{4 * math.log(1.3 / 0.4)} m^3"), splitter=Splitter())
     fs.connect(fs.splitter.recycle, fs.mixer)
@@ -78,12 +88,13 @@ def test_purge_sets_the_inert_level(purge):
     assert si(result, "reactor.inlet.molar_flow[A]") == close(brentq(misfit, 1, 1e6))
 
 
-def test_the_purge_for_an_inert_level():
+@pytest.mark.parametrize("solve", [Flowsheet.solve, solve_sequential])
+def test_the_purge_for_an_inert_level(solve):
     fs = loop(ConversionReactor(conversion={"A": 0.25}), 0.1)
     fs.free("splitter.fraction[purge]")
     fs.fix("reactor.inlet.mole_fraction[I]", 0.2)
     expected = brentq(lambda p: 0.1 / p / (0.1 / p + 10 / (1 - 0.75 * (1 - p))) - 0.2, 1e-4, 0.5)
-    assert si(fs.solve(), "splitter.fraction[purge]") == close(expected)
+    assert si(solve(fs), "splitter.fraction[purge]") == close(expected)
 
 
 @pytest.mark.parametrize("purge", [None, 0])

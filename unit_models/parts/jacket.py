@@ -7,11 +7,12 @@ from typing import Any
 from pyomo.environ import Constraint
 
 from tearless.chemistry.fluids import Liquid
+from tearless.chemistry.heat_capacity import PER_VOLUME, HeatCapacity
 from tearless.errors import InputError
 from tearless.model.axis import Axis
 from tearless.model.stream import ENERGY_KEY, Stream, Vessel
 from tearless.model.unit import Unit
-from tearless.quantities import POWER, VOLUME
+from tearless.quantities import FLOW, MASS_FLOW, POWER, VOLUME, choose_kind, shown
 from tearless.wording import one_of
 from unit_models.parts.composition import mark_optional
 from unit_models.parts.log_mean import log_mean_of_ends
@@ -52,12 +53,24 @@ class Jacket(Surface):
                 "Jacket has its own supply but no coolant. Give it a heat_capacity= per volume, or a fluid=."
             )
         self.is_log = one_of(mean, ["mixed", "log"], "Jacket mean") == "log"
-        self.fluid = fluid if heat_capacity is None else Liquid(["coolant"], heat_capacity=heat_capacity)
+        self.fluid = fluid
+        if heat_capacity is not None:
+            if HeatCapacity.read(heat_capacity, "Jacket heat_capacity").kind is not PER_VOLUME:
+                raise InputError(
+                    f"Jacket heat_capacity = {shown(heat_capacity)} is not per volume. Multiply it by the "
+                    "density, or give "
+                    'fluid=Liquid(["water"], heat_capacity=..., density=...), which lets flow= be by mass too.'
+                )
+            self.fluid = Liquid(["coolant"], heat_capacity=heat_capacity)
+        if flow is not None and choose_kind(flow, [FLOW, MASS_FLOW], "Jacket flow") is MASS_FLOW:
+            self.given["mass_flow"] = self.given.pop("flow")
 
     def _heat(self, unit: Unit, contents: Stream, axis: Axis | None, ua: Any) -> Any:
         name = unit.outline.name
         inlet, outlet = add_coolant_side(unit, self.fluid)
-        supply = {f"jacket.{key}": inlet.entries[key] for key in ("flow", "temperature") if key in inlet.entries}
+        supply = {
+            f"jacket.{key}": inlet.entries[key] for key in ("flow", "mass_flow", "temperature") if key in inlet.entries
+        }
         unit.outline.entries |= supply
         mark_optional(unit, inlet, has_composition=False)
         volume = unit.add_setting("jacket.volume", VOLUME, guess=1.0)

@@ -148,7 +148,7 @@ class Reactor(Unit):
                 if reactant != product:
                     made, used = left[product] - fed[product], fed[reactant] - left[reactant]
                     gain = Entry(self, _MOLAR_RATIO, made, fed[reactant], floor)
-                    share = Entry(self, _MOLAR_RATIO, made, used, floor, clears=False)
+                    share = Entry(self, _MOLAR_RATIO, made, used, floor)
                     for index in [product] * (reactant == key) + [f"{product},{reactant}"]:
                         found |= {f"yield[{index}]": gain, f"selectivity[{index}]": share}
         return found
@@ -217,6 +217,19 @@ class Reactor(Unit):
                     )
                     order = self.kinetics.final_order(states[-1], species)
                     yield Check("order at full conversion", order, 0.98, name, remedy)
+
+    def remarks(self, known: dict[int, float]) -> Iterator[str]:
+        yield from super().remarks(known)
+        if len(self.kinetics.names) > 1 and any(not size.fixed for size in self.outline.sizes):
+            for path in (
+                p for p, entry in self.outline.entries.items() if entry.is_specified and p.startswith("yield[")
+            ):
+                yield (
+                    f"{self.outline.name}.{path} may pass through a maximum, and so be met at a second size "
+                    "too. Sweep the "
+                    "size to see, and pass a result near the other as start=."
+                )
+                break
 
     def consumes(self, species: str) -> bool:
         return self.kinetics.consumes(species)

@@ -15,6 +15,7 @@ from tearless.studies.optimize.posing import pose
 from tearless.studies.optimize.search import search
 from tearless.studies.optimize.statement import Statement, read_decisions, read_limits, read_objective
 from tearless.studies.optimize.study import Study
+from tearless.wording import require_flowsheet
 
 __all__ = ["optimize", "optimize_objective"]
 
@@ -42,6 +43,7 @@ def optimize(
     The result has ``objective``, and ``active_constraints`` with their shadow prices. A study that is infeasible or
     unbounded raises a ``SolveError`` that says so.
     """
+    require_flowsheet(flowsheet)
     began = time.monotonic()
     if isinstance(starts, bool) or not isinstance(starts, Integral) or starts < 1:
         raise InputError(

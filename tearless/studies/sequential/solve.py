@@ -49,8 +49,6 @@ def solve_sequential(
     one_of(method, METHODS, "method")
     if not isinstance(start, Result | None):
         raise InputError(f"start = {shown(start)} is not a result. Give one from solve_sequential or solve.")
-    if not hasattr(flowsheet, "wiring"):
-        raise InputError(f"solve_sequential was given a {type(flowsheet).__name__}. Give it a Flowsheet.")
     steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
     if steady.rtol < _FINEST:
         raise InputError(f"rtol = {shown(rtol)} is finer than the integrators can follow. Give {_FINEST:g} or more.")

@@ -26,7 +26,7 @@ from tearless.studies.sweep.readings import default_outputs
 from tearless.studies.sweep.solvers import FAILED, NOT_RUN, OK, TIMED_OUT, Outcome, Study
 from tearless.studies.sweep.workers import SharedSweep, Team
 from tearless.tables import Table
-from tearless.wording import listed
+from tearless.wording import listed, require_flowsheet
 
 __all__ = ["sweep"]
 
@@ -59,8 +59,7 @@ def sweep(
     column ``stable``, and ``time_limit`` is for each point. ``executor`` is a process pool or a Dask client. Ctrl-C
     returns the points finished so far.
     """
-    if not isinstance(flowsheet, Flowsheet):
-        raise InputError(f"sweep needs a Flowsheet first, but was given {shown(flowsheet)}.")
+    require_flowsheet(flowsheet)
     if not isinstance(start, Result | None):
         raise InputError(f"start = {shown(start)} is not a result. Give one from solve or steady_states.")
     if stability and optimization:
