@@ -33,6 +33,9 @@ def unknown_path(path: str, known: Iterable[str]) -> InputError:
             )
         index = path[len(stem) + 1 :].rstrip("]")
         return InputError(f"The path {path!r} is not known: {stem} has no {index!r}. {suggestion(index, indices)}")
+    unit, _, rest = path.partition(".")
+    if (leaving := f"{unit}.outlet.{rest}") in paths:
+        return InputError(f"The path {path!r} is not known. Did you mean {leaving!r}?")
     below = [other for other in paths if other.startswith(f"{path}.")]
     hint = f"Below it are {listed(below, most=4)}." if below else suggestion(path, paths)
     return InputError(f"The path {path!r} is not known. {hint}")

@@ -66,6 +66,8 @@ class Outline:
     mixing: Any = None
     # Mutable parameters: the concentrations below which reactions stop.
     traces: list[Any] = field(default_factory=list)
+    # Set while the search tries starts that already hold some of every species.
+    is_seeded: bool = False
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -100,7 +102,7 @@ class Member:
                 outlets = [streams[name] for name in side.outlets if name in streams]
                 for stream in outlets:
                     if stream.package is inlets[0].package:
-                        stream.seed(inlets, 1 / len(outlets))
+                        stream.seed(inlets, 1 / len(outlets), is_even=self.outline.is_seeded)
                 for stream in side.interior:
                     stream.seed(inlets)
 

@@ -103,8 +103,8 @@ class Stream:
         gain = other.enthalpy_flow - self.enthalpy_flow
         return (gain * rise + blend * self.heat_capacity_flow) / (rise**2 + blend)
 
-    def seed(self, sources: Sequence[Stream], share: float = 1.0) -> None:
-        """Give the unknowns the values of a share of the sources, roughly mixed."""
+    def seed(self, sources: Sequence[Stream], share: float = 1.0, *, is_even: bool = False) -> None:
+        """Give the unknowns the values of a share of the sources, roughly mixed; or ``is_even`` in all species."""
         main = max(sources, key=lambda source: evaluate(source.total_flow))
         for position, member in enumerate(self.members):
             if member.fixed:
@@ -114,6 +114,10 @@ class Stream:
             else:
                 number = main.members[position].value
             member.set_value(number, skip_validation=True)
+        if is_even and self.fluid:
+            mean = evaluate(self.total_flow) / len(self.species)
+            for flow in (flow for flow in self.molar_flow.values() if not flow.fixed):
+                flow.set_value(mean)
 
     @cached_property
     def entries(self) -> dict[str, Entry]:

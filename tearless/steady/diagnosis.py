@@ -31,6 +31,17 @@ def has_negative_flow(model: Model) -> bool:
     return bool(len(flows) and flows.min() < -1e-7 * flows.max())
 
 
+def is_spurious(model: Model) -> bool:
+    """Whether the solution has a negative flow, or a recycle so vast that the feed is lost in its round-off."""
+    if has_negative_flow(model):
+        return True
+    if "fed" not in model.cache:
+        feeds = [end.stream for end in model.flowsheet.wiring.feeds() if end.stream and end.stream.fluid]
+        model.cache["fed"] = [model.index[id(flow)] for stream in feeds for flow in stream.molar_flow.values()]
+    flows, fed = model.values[model.cache["flows"]], model.values[model.cache["fed"]]
+    return bool(len(flows) and len(fed) and flows.max() > 1e10 * abs(fed).max() > 0)
+
+
 def refuse_undetermined(problem: Problem) -> None:
     """Raise if round-off alone could move a setting that was solved for, as when two specifications say the same."""
     model, x, free = problem.model, problem.pull(), problem.selection.free
@@ -113,6 +124,8 @@ class Stall:
     # Only sizes were solved for, and they did move: no other guess of them will do better.
     is_final: bool
     cause: str
+    # Nothing at all was attained, as in a reactor that is washed out.
+    is_idle: bool
 
     @property
     def gap(self) -> float:
@@ -152,12 +165,11 @@ def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rt
             else:
                 reasons.append(f"{path} = {with_unit(now, entry.unit)}")
     has_moved = not np.allclose(model.values[freed], first[freed], rtol=1e-3, atol=0)
-    # A reactor that does nothing at all may only be washed out.
-    has_moved &= not all(abs(attained) < 1e-6 * abs(aim) for _, aim, attained, _ in missed)
-    is_final = has_moved and bool(np.isin(freed, sizes).all())
+    is_idle = all(abs(attained) < 1e-6 * abs(aim) for _, aim, attained, _ in missed)
+    is_final = has_moved and not is_idle and bool(np.isin(freed, sizes).all())
     if is_final and any("conversion" in path for path, *_ in missed):
         causes.append("Equilibrium or a limiting reactant stops it there.")
-    return Stall(missed, listed(reasons), is_final, f" {causes[0]}" if causes else "")
+    return Stall(missed, listed(reasons), is_final, f" {causes[0]}" if causes else "", is_idle)
 
 
 def explain(problem: Problem, passes: Passes, stalls: list[Stall]) -> str:
@@ -170,7 +182,7 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall]) -> str:
         for side in unit.outline.sides.values() if not start.solved else ():
             streams = [unit.outline.streams[name] for name in side.inlets if name in unit.outline.streams]
             problem.model.write()
-            if streams and all(evaluate(stream.total_flow) == 0 for stream in streams):
+            if streams and all(evaluate(s.total_flow if s.flow is None else s.flow) == 0 for s in streams):
                 return f"Nothing flows into {unit.outline.name}.{side.inlets[0]}. Give it a flow, or take the unit out."
     if growing := _growing(passes):
         return growing

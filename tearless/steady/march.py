@@ -90,6 +90,7 @@ class March:
         )
         self._integrals = np.zeros(len(axis.closures))
 
+    @np.errstate(all="ignore")
     def run(self, goal: Callable[[Array, Array], float] | None = None, size: int = 0) -> bool:
         """Whether the end, or the goal, was reached. The axis then holds the result; else what was covered."""
         end, width = (_FARTHEST, 0.5) if goal else (1.0, 1.0)

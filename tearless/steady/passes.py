@@ -32,7 +32,7 @@ class Passes:
         self._visited: set[Member] = set()
         self.growth: dict[Link, list[Array]] = {}
         for start in self.starts.values():
-            start.reset(stretch)
+            start.reset(stretch, is_seeded=is_seeded)
 
     def adopt(self, units: set[Member]) -> None:
         """Take the values that some units hold as their last solution."""

@@ -148,9 +148,10 @@ class Steady:
     def _search(self) -> None:
         model, passes = self.model, self.passes
         stalls: list[diagnosis.Stall] = []
-        # A reaction that needs its own product only starts in a loop that already holds some.
-        seeded = [(0, True), (1, True)] if model.flowsheet.wiring.recycles() else []
-        for stretch, is_seeded in [(0, False), *seeded, (-2, False), (2, False), (-5, False), (5, False)]:
+        for stretch, is_seeded in (0, False), (0, True), (1, True), (-2, False), (2, False), (-5, False), (5, False):
+            # A reaction that needs its own product only starts where there already is some.
+            if is_seeded and not (stalls and stalls[-1].is_idle):
+                continue
             self.respecify()
             passes.reset(stretch, is_seeded=is_seeded)
             passes.run(self.rtol, passes=8, tolerance=1e-3, boldness=20)
@@ -195,7 +196,7 @@ class Steady:
         before = self.model.snapshot()
         for attempt in (lambda problem: True, lambda problem: homotopy(problem, attempts=60) == 1, relax):
             rated.pull()
-            if attempt(rated) and rated.solve(ROUGH) and not diagnosis.has_negative_flow(self.model):
+            if attempt(rated) and rated.solve(ROUGH) and not diagnosis.is_spurious(self.model):
                 return True
             self.model.restore(before)
         return False
@@ -229,7 +230,7 @@ class Steady:
             return False
         for _ in range(4):
             if problem.solve(self.rtol, rounds=4):
-                return not diagnosis.has_negative_flow(self.model)
+                return not diagnosis.is_spurious(self.model)
             failing = {axis.unit for axis, errors in problem.mesh_errors().items() if errors.max() > self.rtol}
             marched = [start for unit, start in self.passes.starts.items() if unit in failing and start.is_marched]
             if not marched:
@@ -242,4 +243,4 @@ class Steady:
             if not problem.newton():
                 self.model.restore(before)
                 break
-        return problem.solve(self.rtol) and not diagnosis.has_negative_flow(self.model)
+        return problem.solve(self.rtol) and not diagnosis.is_spurious(self.model)

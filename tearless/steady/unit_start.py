@@ -40,7 +40,8 @@ class UnitStart:
         self.softness = 1.0
         self.reset()
 
-    def reset(self, stretch: int = 0) -> None:
+    def reset(self, stretch: int = 0, *, is_seeded: bool = False) -> None:
+        self.unit.outline.is_seeded = is_seeded
         self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
         self.solved: Problem | None = None
         self.reached: float | None = None
@@ -57,14 +58,19 @@ class UnitStart:
         return self.solve_cold(rtol, wants_design)
 
     def solve_cold(self, rtol: float, wants_design: bool = True, *, keeps_settings: bool = False) -> bool:
-        self.solved, design = None, self.design if wants_design else None
+        self.solved, design, outline = None, self.design if wants_design else None, self.unit.outline
         self.guess(keeps_settings)
         goal = self._goal() if design and self.is_marched else None
         if goal and design:
             if self._march(rtol, *goal) and self._meet(design, rtol):
                 return True
             self.guess(keeps_settings)
-        elif design and self.unit.outline.activity is None and not self.part.children and self._meet(design, rtol):
+        elif (
+            design
+            and (outline.activity is None or outline.is_seeded)
+            and not self.part.children
+            and self._meet(design, rtol)
+        ):
             return True
         if self._rate(rtol):
             self.solved = self.rating

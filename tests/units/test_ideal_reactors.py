@@ -148,6 +148,16 @@ def test_an_autocatalytic_tank_lights_from_a_seed():
     assert si(fs.solve(), "tank.conversion[A]") == close(0.75, 1e-5)
 
 
+def test_a_chemostat_is_sized_from_a_sterile_feed():
+    def monod(s):
+        return s.growth * s.concentration["X"] * s.concentration["S"] / (s.saturation + s.concentration["S"])
+
+    reaction = Reaction("2 S -> X", rate=monod, constants={"growth": "0.5 /h", "saturation": "0.2 mol/L"})
+    feed = {"flow": "1 L/h", "concentration": {"S": "5 mol/L"}}
+    fs = chain(Liquid(["S", "X"]), [reaction], feed, tank=CSTR(conversion={"S": 0.9}))
+    assert fs.solve()["tank.volume"].m_as("L") == close(0.7 / 0.25)
+
+
 @pytest.mark.parametrize("constant", [1e-12, 0.3, 1e3, 1e30])
 def test_gas_equilibrium_with_a_change_of_moles(constant):
     feed = {"molar_flow": {"A": "1 mol/s"}, "temperature": "500 K", "pressure": "2 bar"}
