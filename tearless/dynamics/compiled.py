@@ -13,8 +13,8 @@ from tearless.equations.kernel import Array
 from tearless.solver.buffered import Buffered
 from tearless.steady.newton import Square, newton
 
-# Two blocks hold the samples of one stretch of the integrator.
-_BLOCK = 76
+# Samples are evaluated in blocks of one of these sizes. The larger holds one stretch of the integrator.
+_FEW, _MANY = 32, 152
 
 
 class Sampled:
@@ -23,7 +23,7 @@ class Sampled:
     def __init__(self, sample: Any, constants: Any, outputs: Any) -> None:
         self._function = casadi.Function("sampled", [sample, constants], [casadi.densify(outputs)], {"cse": True})
         self._one = Buffered(self._function)
-        self._many: Buffered | None = None
+        self._blocks: dict[int, Buffered] = {}
 
     def one(self, sample: Array, constants: Array) -> Array:
         self._one.inputs[0][:], self._one.inputs[1][:] = sample, constants
@@ -31,16 +31,17 @@ class Sampled:
         return self._one.outputs[0].copy()
 
     def __call__(self, samples: Array, constants: Array) -> Array:
-        if self._many is None:
-            self._many = Buffered(self._function.map("samples", "serial", _BLOCK, [1], []))
-        buffer, found = self._many, np.empty((len(samples), self._function.nnz_out(0)))
+        size = _FEW if len(samples) <= _FEW else _MANY
+        if size not in self._blocks:
+            self._blocks[size] = Buffered(self._function.map("samples", "serial", size, [1], []))
+        buffer, found = self._blocks[size], np.empty((len(samples), len(self._one.outputs[0])))
         buffer.inputs[1][:] = constants
-        inputs, outputs = buffer.inputs[0].reshape(_BLOCK, -1), buffer.outputs[0].reshape(_BLOCK, found.shape[1])
-        for first in range(0, len(samples), _BLOCK):
-            block = samples[first : first + _BLOCK]
+        inputs, outputs = buffer.inputs[0].reshape(size, -1), buffer.outputs[0].reshape(size, found.shape[1])
+        for first in range(0, len(samples), size):
+            block = samples[first : first + size]
             inputs[: len(block)] = block
             buffer()
-            found[first : first + _BLOCK] = outputs[: len(block)]
+            found[first : first + size] = outputs[: len(block)]
         return found
 
 

@@ -248,11 +248,6 @@ class Dae:
     def sampled(self, expressions: Any) -> Sampled:
         return Sampled(self.sample, self.constants, expressions)
 
-    @property
-    def batch_states(self) -> list[Any]:
-        """What the batches hold at present, and the equations that go with it."""
-        return [self.algebraic, *(take(self.z, self.system.places_at(axis)[0]) for axis in batches_of(self.model))]
-
     @cached_property
     def is_content(self) -> Array:
         """Which entries of y are what something holds, and not a running total."""

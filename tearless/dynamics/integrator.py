@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import redirect_stderr
+from typing import Any
 
 import casadi
 import numpy as np
@@ -24,6 +25,8 @@ _SAMPLES = _PANELS.samples
 _LOCAL_SHARE = 0.01
 # What has grown to this multiple of its size has blown up, and IDAS need not grind on until it overflows.
 _BLOWN_UP = 1e40
+# Up to this many unknowns, a second solver to fall back on costs next to nothing to build.
+_SMALL = 60
 
 
 def _resampling(panels: Panels, times: Array) -> Array:
@@ -38,6 +41,31 @@ _FROM_ONE_PANEL = _resampling(Panels(NODES, np.zeros(1, dtype=int)), _GRID)
 
 class Stalled(SolveError):
     """The integrator can make no more headway."""
+
+
+class _Solver:
+    """IDAS bound to its arrays. It starts from slopes of zero, with a step too small for that to matter; or if it
+    ``is_brisk`` it first works the slopes out, which saves some twenty steps but can fail where a rate is very stiff.
+    """
+
+    def __init__(self, problem: dict[str, Any], rtol: float, *, is_brisk: bool) -> None:
+        tolerance = max(_LOCAL_SHARE * rtol, 1e-13)
+        options = {
+            "reltol": tolerance,
+            "abstol": tolerance,
+            "suppress_algebraic": True,
+            "max_num_steps": 1000,
+            "calc_ic": is_brisk,
+            "step0": 1e-6 if is_brisk else 1e-9,
+            # CasADi's default, a QR factorisation, loses all accuracy on rows of very different sizes.
+            "linear_solver": "csparse",
+            "disable_internal_warnings": True,
+            "show_eval_warnings": False,
+        }
+        function = casadi.integrator("transient", "idas", problem, 0.0, _GRID[1:].tolist(), options)
+        self.run = Buffered(function)
+        self.x0, self.z0, self.p = (self.run.inputs[function.index_in(name)] for name in ("x0", "z0", "p"))
+        self.x, self.z = (self.run.outputs[function.index_out(name)] for name in ("xf", "zf"))
 
 
 class Integrator:
@@ -63,24 +91,13 @@ class Integrator:
             "ode": rates,
             "alg": algebraic,
         }
-        tolerance = max(_LOCAL_SHARE * rtol, 1e-13)
-        options = {
-            "reltol": tolerance,
-            "abstol": tolerance,
-            "suppress_algebraic": True,
-            "max_num_steps": 1000,
-            # The start is consistent already, and a tiny first step needs no derivatives.
-            "calc_ic": False,
-            "step0": 1e-9,
-            # CasADi's default, a QR factorisation, loses all accuracy on rows of very different sizes.
-            "linear_solver": "csparse",
-            "disable_internal_warnings": True,
-            "show_eval_warnings": False,
-        }
-        function = casadi.integrator("transient", "idas", problem, 0.0, _GRID[1:].tolist(), options)
-        self._idas = Buffered(function)
-        self._x0, self._z0, self._p = (self._idas.inputs[function.index_in(name)] for name in ("x0", "z0", "p"))
-        self._x, self._z = (self._idas.outputs[function.index_out(name)] for name in ("xf", "zf"))
+        self._problem, self._solvers = problem, dict[bool, _Solver]()
+        self.is_small = count <= _SMALL
+
+    def _solver(self, *, is_brisk: bool) -> _Solver:
+        if is_brisk not in self._solvers:
+            self._solvers[is_brisk] = _Solver(self._problem, self.rtol, is_brisk=is_brisk)
+        return self._solvers[is_brisk]
 
     def run(
         self, sample: Array, constants: Array, sizes: Array, length: float, lag: float, *, is_thrifty: bool
@@ -91,14 +108,15 @@ class Integrator:
         well enough is returned as that.
         """
         dae, done, span, start, setbacks = self.dae, 0.0, min(length, 100 * lag or length), sample[-1], 0
+        is_brisk = self.is_small
         while done < length:
             dae.model.effort.spend("integrator starts")
             is_last = span >= 0.999 * (length - done)
             span = length - done if is_last else span
             if span < 1e-17 * (start + done) or setbacks > 40:
                 raise Stalled
-            if (scaled := self._stretch(sample, constants, sizes, span)) is None:
-                span, setbacks = span / 8, setbacks + 1
+            if (scaled := self._stretch(self._solver(is_brisk=is_brisk), sample, constants, sizes, span)) is None:
+                span, setbacks, is_brisk = span / (1 if is_brisk else 8), setbacks + 1, False
                 continue
             by_panel = scaled[_SAMPLES]
             tails = abs(TO_SERIES[-2:] @ by_panel).max(axis=1) / (1 + abs(by_panel[:, DEGREE // 2]))
@@ -127,16 +145,16 @@ class Integrator:
                 shrink = min(0.6, max(0.1, 0.8 * errors[good] ** (-1 / DEGREE)))
                 span, setbacks = 8 * shrink * span * (_EDGES[good + 1] - _EDGES[good]), setbacks + (not good)
 
-    def _stretch(self, sample: Array, constants: Array, sizes: Array, span: float) -> Array | None:
+    def _stretch(self, idas: _Solver, sample: Array, constants: Array, sizes: Array, span: float) -> Array | None:
         count, held = self.dae.states.stop, self.dae.holdups.stop
         scaled = np.empty((len(_GRID), count))
         scaled[0] = sample[:count] / sizes
-        self._x0[:], self._z0[:] = scaled[0, :held], scaled[0, held:]
-        self._p[:] = np.concatenate([[span], sizes, sample[count:], constants])
+        idas.x0[:], idas.z0[:] = scaled[0, :held], scaled[0, held:]
+        idas.p[:] = np.concatenate([[span], sizes, sample[count:], constants])
         # A failure only means a shorter stretch. SUNDIALS reports it on standard error, and Ctrl-C nowhere else.
         with redirect_stderr(io.StringIO()) as report:
             try:
-                self._idas()
+                idas.run()
                 has_failed = False
             except (RuntimeError, SolveError) as error:
                 has_failed = True
@@ -145,7 +163,7 @@ class Integrator:
             raise KeyboardInterrupt
         if has_failed:
             return None
-        scaled[1:, :held], scaled[1:, held:] = self._x.reshape(-1, held), self._z.reshape(len(_GRID) - 1, -1)
+        scaled[1:, :held], scaled[1:, held:] = idas.x.reshape(-1, held), idas.z.reshape(len(_GRID) - 1, -1)
         return scaled if np.isfinite(scaled).all() else None
 
     def _samples(self, first: Array, states: Array, elapsed: Array) -> Array:

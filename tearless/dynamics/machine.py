@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-import casadi
 import numpy as np
 
 from tearless.dynamics.conservation import Ledger
@@ -38,18 +37,6 @@ class Machine:
         self.sizer = Sizer(self.dae, holdups)
         self._integrators: dict[float, Integrator] = {}
         self._notes = steady.structure.notes
-        self.spent = self._charges_among(driven)
-
-    def _charges_among(self, driven: dict[int, str]) -> list[str]:
-        """The driven paths that say what a batch starts with, and that nothing looks at afterwards."""
-        dae, charges = self.dae, tuple(f"{axis.parent.name}." for axis in batches_of(self.dae.model) if axis.parent)
-        return [
-            path
-            for place, path in enumerate(driven.values(), dae.inputs.start)
-            if path.startswith(charges)
-            and path.count(".") == 1
-            and not casadi.depends_on(casadi.vertcat(dae.rates, *dae.batch_states), dae.sample[place])
-        ]
 
     @classmethod
     def of(cls, steady: Steady, holdups: list[Holdup], driven: dict[int, str]) -> Machine:

@@ -35,7 +35,8 @@ class Run:
                 f"Nothing flows through {name} at the start, and a vessel's contents are told from its outflow. Give "
                 "it a small flow, or open its feed with a Step. For a closed vessel use a BatchReactor."
             )
-        self.lag = float(np.nan_to_num(abs(self.dae.space_time.one(z, np.zeros(1))[0])))
+        lag = abs(float(self.dae.space_time.one(z, np.zeros(1))[0]))
+        self.lag = lag if math.isfinite(lag) else 0.0
         trials = [self.sample]
         if signals:
             trials.append(extreme := self.sample.copy())

@@ -37,6 +37,8 @@ from tearless.wording import listed
 _MOST_ROUNDS = 10
 # The mesh is refined towards rtol. Where a front prevents that, an error of this many times more draws a warning.
 _MESH_SLACK = 100
+_CHARGE = ["time", "volume", "pressure", "amount", "mass"]
+_CHARGE += ["concentration", "mole_fraction", "mass_fraction", "partial_pressure"]
 
 
 class Transient:
@@ -48,6 +50,7 @@ class Transient:
         self.driven = {self._leaf(path, entry): path for path, entry in self.entries.items()}
         if len(self.driven) < len(changes):
             raise InputError(f"Two of the changes, {listed(changes)}, name one quantity. Give it one list of changes.")
+        self._refuse_changed_charges()
         self.is_feed = isinstance(initial, str) and initial == "feed"
         is_given = initial is not None and not self.is_feed
         self.filling = Filling(initial, self.holdups, is_whole=start is None) if is_given else None
@@ -73,6 +76,17 @@ class Transient:
                 )
             if not holdup.has_volume:
                 raise InputError(f"A transient needs every holdup, but {holdup.vessel.missing}")
+
+    def _refuse_changed_charges(self) -> None:
+        for axis in batches_of(self.model):
+            assert axis.parent
+            has_energy = any(balance.words == "energy balance" for balance in axis.balances)
+            charge = [f"{axis.parent.name}.{stem}" for stem in _CHARGE + ["temperature"] * has_energy]
+            if spent := [path for path in self.entries if path.partition("[")[0] in charge]:
+                raise InputError(
+                    f"{spent[0]} only describes the charge of a batch, so a transient cannot change it. Set it with "
+                    "fs.fix, or change what acts on the batch: its feed, wall or jacket."
+                )
 
     def _leaf(self, path: str, entry: Any) -> int:
         leaf = self.model.index.get(id(entry.handle))
@@ -144,11 +158,6 @@ class Transient:
     def _start(self) -> Run:
         machine = Machine.of(self.steady, self.holdups, self.driven)
         system, dae = machine.dae.system, machine.dae
-        if machine.spent:
-            raise InputError(
-                f"{machine.spent[0]} only describes the charge of a batch, so changing it later would do nothing. Set "
-                "it with fs.fix, or change what acts on the batch: its feed, wall or jacket."
-            )
         z: Any = system.pull()
         if not self.is_solved:
             z = dae.resting.solve(z, np.zeros(1), system.magnitudes(z), np.full(len(z), -np.inf))

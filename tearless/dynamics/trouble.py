@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from tearless.dynamics.panels import DEGREE
 from tearless.dynamics.run import Run
 
 # A temperature that is down to this share of its first value is on its way through absolute zero.
@@ -14,9 +15,11 @@ def diagnose(run: Run) -> None:
     """End a run where it stops being physical, and put the cause in its ``failure``."""
     reader, (panels, samples) = run.machine.reader, run.history()
     paths, function = reader.group(".temperature")
-    margins = function(samples, reader.constants(run.z))
-    margins -= _FROZEN * margins[0]
-    if (margins < 0).any():
+    constants = reader.constants(run.z)
+    middles_and_ends = panels.samples[:, [DEGREE // 2, DEGREE]]
+    sketch = function(samples[np.append(0, middles_and_ends)], constants)
+    if (sketch < _FROZEN * sketch[0]).any():
+        margins = function(samples, constants) - _FROZEN * sketch[0]
         coldest = np.argwhere(margins < 0)[0, 1]
         run.cut(next(panels.crossings(margins[:, coldest]), (0.0, False))[0], None)
         run.failure = f"{paths[coldest]} falls to absolute zero, since more heat is taken out than there is"
