@@ -17,6 +17,8 @@ from tearless.equations.kernel import Array
 # An unknown converges relative to itself, down to this share of the largest of its family.
 TRACE_SHARE = 1e-7
 _ROUND_OFF = 3e-15
+# Round-off in the large unknowns can hide the progress of a step this short, so it is taken untested.
+_HARMLESS_STEP = 1e-4
 _LONG_ROW = 150
 _COSTLY_FACTORS = 500
 
@@ -167,10 +169,9 @@ def newton(
                 following = -factor.solve(trial_residual)
                 if np.linalg.norm(following * weight) <= (1 - damping / 4) * length:
                     break
-                if length < 1e-9 or (abs(residual) <= 1e3 * _ROUND_OFF * factor.row_scale).all():
-                    # The large unknowns are at round-off, which hides any progress of the small ones.
-                    if iteration > 2 or length >= 1e-9:
-                        return Root(x, factor, iteration)
+                if (length < 1e-9 and iteration > 2) or (abs(residual) <= 1e3 * _ROUND_OFF * factor.row_scale).all():
+                    return Root(x, factor, iteration)
+                if length < _HARMLESS_STEP and damping == 1:
                     break
                 damping /= 3
                 if damping < least_damping:

@@ -40,6 +40,18 @@ def test_in_a_recycle():
     assert si(fs.solve(), "splitter.product.concentration[A]") == close(per_pass / (3 - 2 * per_pass))
 
 
+def test_a_wall_that_passes_only_round_off():
+    feed = {"flow": "4 uL/s", "concentration": {"A": "50 mol/m^3"}, "temperature": "375.43 K"}
+    reactor = DispersionReactor(volume="3 uL", peclet=5600, thermal=Wall("375.43 K", ua="0.1 W/K"))
+    units = {"mixer": Mixer(), "reactor": reactor, "splitter": Splitter(recycle_ratio=23)}
+    fs = chain(
+        Liquid(["A", "B"], heat_capacity="4 kJ/L/K"), [Reaction("A -> 2 B", k="0.32 /s", heat="0 J/mol")], feed, **units
+    )
+    fs.connect(fs.splitter.recycle, fs.mixer)
+    per_pass = danckwerts(5600, 0.01)
+    assert si(fs.solve(), "splitter.product.concentration[A]") == close(50 * per_pass / (24 - 23 * per_pass))
+
+
 def hot_gas(reactor):
     gas = IdealGas(["A", "B", "I"], heat_capacity={"A": "70 J/mol/K", "B": "40 J/mol/K", "I": "30 J/mol/K"})
     reaction = Reaction("A -> 2 B", k=Arrhenius("1 /s", "40 kJ/mol", at="500 K"), heat="-20 kJ/mol")
