@@ -12,6 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.metadata import version
 from typing import Any, NoReturn
 
 from tearless.errors import TearlessError, TearlessWarning
@@ -26,6 +27,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="tearless", description="Solve flowsheets of reactors and heat exchangers, recycles and all.")
+    parser.add_argument("--version", action="version", version=f"tearless {version('tearless')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, module_name in _COMMANDS.items():
         module = import_module(f"tearless.cli.{module_name}")

@@ -24,14 +24,13 @@ def follow(
     *,
     attempts: int = 120,
     least_step: float = 1e-14,
-    rtol: float = ROUGH,
 ) -> float:
     """Carry a solution along as ``move`` goes from 0 to 1. Returns how far it got, and leaves the model there."""
     done, step = 0.0, 1.0
     for _ in range(attempts):
         before, aim = problem.model.snapshot(problem.parts), min(done + step, 1.0)
         move(aim)
-        if problem.solve(rtol, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-4 * rtol):
+        if problem.solve(ROUGH, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-7):
             if aim == 1:
                 return 1.0
             done, step = aim, 2.5 * step

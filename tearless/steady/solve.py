@@ -13,7 +13,7 @@ from tearless.errors import InputError, SolveError
 from tearless.quantities import NUMBER, TIME, Kind, shown, to_si
 from tearless.result import Result
 from tearless.steady import diagnosis
-from tearless.steady.continuation import ROUGH, homotopy, relax, rescale
+from tearless.steady.continuation import ROUGH, homotopy, relax
 from tearless.steady.passes import Passes
 from tearless.steady.problem import Problem
 from tearless.steady.results import result_of
@@ -217,11 +217,16 @@ class Steady:
         """Bring the traces at which reactions stop down from where the start has put them."""
         traces = [leaf for start in self.passes.starts.values() for leaf in start.traces] if self._kept[2] else []
         sharp = np.array([self.model.leaves[leaf].value for leaf in traces])
-        return (
-            not traces
-            or not (self.model.values[traces] > 1e3 * sharp).any()
-            or rescale(self.problem, traces, sharp, rtol=1e-5)
-        )
+        if not traces or not (self.model.values[traces] > 1e3 * sharp).any():
+            return True
+        # No other branch is near, so Newton's method may take its time over each step.
+        factor = 10.0
+        while (self.model.values[traces] > sharp).any() and factor > 1.2:
+            before = self.model.values[traces]
+            self.model.values[traces] = np.maximum(before / factor, sharp)
+            if not self.problem.solve(max(self.rtol, 1e-5), rounds=12, coarsen=True, iterations=30):
+                self.model.values[traces], factor = before, factor**0.5
+        return factor > 1.2
 
     def _refine(self) -> bool:
         """Polish to round-off and hold the mesh error. A front that splitting does not catch is marched anew."""

@@ -232,6 +232,7 @@ class PelletModel:
         inflow = self.unit.add_variable("inflow", self.rate_unit, index=names, block=axis)
         inside, area = self.depleted(surface, depletion, heats=self.conducts), axis.position**self.shape
         rates, trace = self.intrinsic(bulk, inside), 1e-8 * sum(bulk.concentration.values())
+        supply = {name: abs(self.reach(name, surface)) + trace for name in names}
         lag = {name: self.per_volume(self.radius**2 / self.diffusivity(self.key(name))) for name in names}
         axis.add_balance(
             "pellet_balance",
@@ -240,7 +241,7 @@ class PelletModel:
             enter=dict.fromkeys(names, 0 * si(self.rate_unit)),
             leave={name: observed[name] / (self.shape + 1) for name in names},
             carried={name: area * depletion[name] / lag[name] for name in names},
-            floors={name: abs(observed[name]) / (self.shape + 1) + 1e-6 * trace / lag[name] for name in names},
+            floors={name: abs(observed[name]) / (self.shape + 1) + 1e-4 * supply[name] / lag[name] for name in names},
         )
         axis.add_balance(
             "pellet_diffusion",
@@ -248,7 +249,7 @@ class PelletModel:
             source={name: lag[name] * inflow[name] for name in names},
             enter=dict.fromkeys(names, 0 * _CONCENTRATION),
             backward=True,
-            floors={name: abs(self.reach(name, surface)) + trace for name in names},
+            floors=supply,
         )
         axis.columns = lambda: {
             "radius": Entry(self.unit, kinds.POSITION, axis.position * self.radius),
