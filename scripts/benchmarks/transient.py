@@ -70,8 +70,8 @@ def measure() -> list[Row]:
     mine, theirs = interleaved(at_loosest(ours), at_loosest(by_hand), repeats=12)
     return [
         Row(
-            work="Start-up of jacketed_cstr for an hour, once compiled",
-            baseline="solve_ivp with LSODA",
+            work="Start-up of `jacketed_cstr` for an hour, once compiled",
+            baseline="`solve_ivp` with LSODA",
             ours=mine.seconds / RUNS,
             theirs=theirs.seconds / RUNS,
             at_least=3,
