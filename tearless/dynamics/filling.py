@@ -131,7 +131,7 @@ class Filling:
             z[places] = np.where(is_named | self.is_whole, values * flow, z[places])
             return
         # Each species takes up a share of the whole: of the volume, or of the moles.
-        room = np.ones((len(places), 1))
+        room: Array = np.ones((len(places), 1))
         if fluid.is_gas and word != "mole_fraction":
             pressure, temperature = (z[holdup.places(system, x)] for x in (stream.pressure, stream.temperature))
             values = values / pressure * (GAS_CONSTANT * temperature if word == "concentration" else 1)

@@ -100,7 +100,8 @@ class Model:
         self.leaves: list[Any] = []
         self.index: dict[int, int] = {}
         self.values, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)
-        self.fixed, self.families = np.empty(0, dtype=bool), np.empty(0, dtype=int)
+        self.fixed: Array = np.empty(0, dtype=bool)
+        self.families: Array = np.empty(0, dtype=int)
         self._family_numbers: dict[Any, int] = {}
         self._bindings: dict[Kernel, Binding] = {}
         self.rows = [row for part in parts for row in part.rows]

@@ -197,8 +197,8 @@ class System:
     def _add_transport(self, axis: Level, triplets: _Triplets) -> None:
         assert axis.parent
         shape = self.points[axis.parent], axis.mesh.count, POINTS, -1
-        rows = self.rows_at(axis)[:, axis.source_slots].reshape(shape)
-        flux = self._outputs_at(axis)[:, axis.flux_slots].reshape(shape)
+        rows: Array = self.rows_at(axis)[:, axis.source_slots].reshape(shape)
+        flux: Array = self._outputs_at(axis)[:, axis.flux_slots].reshape(shape)
         enter = self._outputs_at(axis.parent)[:, axis.parent.enter_slots[axis]]
         # Seen from the far end, a backward flux is a forward one.
         rows, flux = (np.where(axis.backward, part[:, ::-1, ::-1], part) for part in (rows, flux))

@@ -60,7 +60,7 @@ def sweep(
     if "status" in table and len(lost := table[x][table["status"] != "ok"]):
         on_axis = {"transform": canvas.ax.get_xaxis_transform(), "clip_on": False}
         canvas.ax.plot(across(lost), np.zeros(len(lost)), "x", color=HOT, label="not solved", **on_axis)
-    steps = np.diff(np.log(levels)) if (levels := np.unique(table[x].dropna())).min(initial=1) > 0 else []
+    steps: Any = np.diff(np.log(levels)) if (levels := np.unique(table[x].dropna())).min(initial=1) > 0 else []
     if len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.3) and levels[-1] > 20 * levels[0]:
         canvas.ax.set_xscale("log")
     return canvas.finish(least=1 if by or ("status" in table and len(lost)) else 2)

@@ -81,14 +81,15 @@ class March:
         self.plateau: float | None = None
         self._state = axis.values[0, 1:]
         self._flux = self.part.kernel(model.values[self._outer][None])[0, self.part.enter_slots[axis]]
-        self._entering, self._signs = self._flux, np.ones(len(self._flux))
+        self._entering = self._flux
+        self._signs: Array = np.ones(len(self._flux))
         if backward_gain is not None:
             self._flux, self._signs = self._flux + backward_gain * axis.backward, np.where(axis.backward, -1.0, 1.0)
         # A product's final size is not known yet, so until it grows its error is judged against the whole flow.
         self._largest = np.where(
             axis.nonnegative & (self._flux == 0), 1e-2 * abs(self._flux[axis.nonnegative]).sum(), 0
         )
-        self._integrals = np.zeros(len(axis.closures))
+        self._integrals: Array = np.zeros(len(axis.closures))
 
     @np.errstate(all="ignore")
     def run(self, goal: Callable[[Array, Array], float] | None = None, size: int = 0) -> bool:

@@ -22,7 +22,7 @@ def samples_of(axis: Level) -> list[Array]:
     counts = np.maximum(np.ceil(axis.mesh.widths * _PROFILE_ROWS), 3).astype(int)
     elements = np.concatenate([[0], np.repeat(np.arange(axis.mesh.count), counts)])
     places = np.concatenate([[0.0], *(np.arange(1, count + 1) / count for count in counts)])
-    found = []
+    found: list[Array] = []
     for level in axis.axes:
         values = level.values
         for outer in level.axes:

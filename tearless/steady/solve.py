@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tearless.equations.kernel import Array
 from tearless.equations.model import Effort, Model, OutOfTime, compiled
 from tearless.errors import InputError, SolveError
 from tearless.quantities import NUMBER, TIME, Kind, shown, to_si
@@ -60,7 +61,7 @@ class Steady:
             kept = self.model.cache["steady"] = [self.structure, Problem(self.model, self.structure.selection), None]
         self._kept = kept
         self.problem: Problem = kept[1]
-        self.specified = self.model.values.copy()
+        self.specified: Array = self.model.values.copy()
         self.method = ""
 
     @property

@@ -137,7 +137,7 @@ class _Analysis:
         self.partition = Partition(self.pattern[self.row_places][:, self.columns])
 
     def _is_loose(self, variable: Any) -> bool:
-        leaf = self.model.index.get(id(variable))
+        leaf = self.model.index.get(id(variable), -1)
         return leaf in self.free and bool(self.partition.loose_columns[np.searchsorted(self.selection.free, leaf)])
 
     def settle(self, fallbacks: list[Any]) -> Structure:

@@ -78,7 +78,7 @@ class Readings:
         self._undefined = np.flatnonzero(undefined_leaves(self.model, steady.structure)[self._inputs])
         self._numbers = np.flatnonzero([leaf.is_variable_type() for leaf in self.model.leaves])
         self._variables = [self.model.leaves[number] for number in self._numbers]
-        self._held = np.full(len(self._numbers), math.nan)
+        self._held: Array = np.full(len(self._numbers), math.nan)
 
     def forget(self) -> None:
         """Note that something else has written to Pyomo's variables."""
