@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -89,6 +90,9 @@ def test_workers_keep_the_branches_and_flags_of_one_process():
 
 
 @can_fork
+@pytest.mark.skipif(
+    sys.version_info < (3, 11, 5), reason="there, a pool that has lost a worker hangs in its own shutdown"
+)
 def test_a_lost_worker_leaves_the_finished_points():
     class Fatal(CSTR):
         def audit(self):
