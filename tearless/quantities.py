@@ -15,6 +15,8 @@ from tearless.errors import InputError
 
 GAS_CONSTANT = 8.31446261815324
 REFERENCE_TEMPERATURE = 298.15
+# The lower bound of our fluids' temperatures. No other variable has it, so solvers tell temperatures by it.
+LOWEST_TEMPERATURE = 1e-3
 
 registry = pint.get_application_registry()
 for _name, _definition in {"lbmol": "453.59237 * mol", "kgmol": "kmol", "gmol": "mol", "MMBtu": "1e6 * Btu"}.items():

@@ -23,7 +23,7 @@ from pyomo.environ import Expression, Var, log, units
 from tearless.chemistry.fluids import Fluid
 from tearless.errors import InputError
 from tearless.model.dimensions import KELVIN, R, si
-from tearless.quantities import REFERENCE_TEMPERATURE
+from tearless.quantities import LOWEST_TEMPERATURE, REFERENCE_TEMPERATURE
 
 # The key of a liquid's conserved volume beside its species. No species name ends in a space.
 VOLUME_KEY = "volume "
@@ -53,7 +53,7 @@ class FluidStateData(StateBlockData):
         fluid = self.params.config.fluid
         # Flows have no bound: an interior point method cannot rest on one, and absent species are truly zero.
         self.molar_flow = Var(self.params.species, initialize=1.0, units=si("mol/s"))
-        self.temperature = Var(initialize=REFERENCE_TEMPERATURE, bounds=(1e-3, None), units=KELVIN)
+        self.temperature = Var(initialize=REFERENCE_TEMPERATURE, bounds=(LOWEST_TEMPERATURE, None), units=KELVIN)
         self.pressure = Var(initialize=101325.0, bounds=(1e-6, None), units=si("Pa"))
         if fluid.carries_volume:
             self.flow = Var(initialize=1e-3, units=si("m^3/s"))

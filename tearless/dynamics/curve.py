@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
+from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.newton import TRACE_SHARE, Factor, Singular, Square, newton
 from tearless.steady.problem import MOST_ELEMENTS
@@ -39,7 +40,7 @@ class Gauge:
             variables += outline.settings + (ports or [self.model.leaves[leaf] for leaf in self.model.owned[part]])
         measured = {self.model.index.get(id(x)) for x in variables}
         self.is_measured = np.array([leaf in measured for leaf in self.free], dtype=bool)
-        self.is_temperature = self.model.lower[self.free] == 1e-3
+        self.is_temperature = self.model.lower[self.free] == LOWEST_TEMPERATURE
         self.is_rate = np.array(
             [self.model.leaves[n].parent_component().local_name in ("extent", "observed_rate") for n in self.free]
         )

@@ -14,6 +14,7 @@ from tearless.dynamics.plant import plant_of
 from tearless.dynamics.readings import Reader
 from tearless.dynamics.sizes import Sizer
 from tearless.dynamics.vessels import Holdup, batches_of
+from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.steady.problem import system_of
 from tearless.steady.results import undefined_leaves
 from tearless.steady.solve import Steady
@@ -29,7 +30,7 @@ class Machine:
         self.plant = plant_of(steady, [*driven, *clocks])
         self.dae = Dae(system_of(model), self.plant, holdups, driven)
         self.lower = np.full(self.dae.sample.numel(), -np.inf)
-        lower = np.where(model.lower == 1e-3, 1e-3, -np.inf)
+        lower = np.where(model.lower == LOWEST_TEMPERATURE, LOWEST_TEMPERATURE, -np.inf)
         lower = np.concatenate([lower, self.dae.system.bounds[0][len(lower) :]])
         self.lower[self.dae.holdups.stop :][: len(self.dae.x_places)] = lower[self.dae.x_places]
         self._undefined = undefined_leaves(model, steady.structure)

@@ -15,6 +15,7 @@ from tearless.equations.kernel import Array, Kernel
 from tearless.equations.mesh import Mesh
 from tearless.model.axis import Axis, Balance, Closure, Storage, balance_words
 from tearless.model.member import Member
+from tearless.quantities import LOWEST_TEMPERATURE
 
 
 @dataclass(eq=False)
@@ -125,6 +126,15 @@ class Level:
     @property
     def points(self) -> int:
         return int(np.prod([axis.mesh.size for axis in self.axes], dtype=int))
+
+    @property
+    def lower_bounds(self) -> Array:
+        """For each variable but the position, a bound that only keeps it positive, as a temperature's does.
+
+        Zero is left out: a polynomial may dip a hair below an empty flow.
+        """
+        bounds = (variable.lb for variable in self.variables[1:])
+        return np.array([low if low is not None and 0 < low <= LOWEST_TEMPERATURE else -np.inf for low in bounds])
 
     @property
     def is_one_way(self) -> bool:

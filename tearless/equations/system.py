@@ -164,12 +164,10 @@ class System:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        """Bounds on the axes' values. Zero is left out: a polynomial may dip a hair below an empty flow."""
+        """Bounds on the axes' values."""
         lower, upper = np.full(self.width, -np.inf), np.full(self.width, np.inf)
         for axis in self.axes:
-            lower[self.places_at(axis)[:, 1:]] = [
-                x.lb if x.lb is not None and 0 < x.lb <= 1e-3 else -np.inf for x in axis.variables[1:]
-            ]
+            lower[self.places_at(axis)[:, 1:]] = axis.lower_bounds
         return lower, upper
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
+from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.steady.newton import Square, newton
 from tearless.steady.problem import Problem
 
@@ -129,7 +130,9 @@ class _PseudoTime:
         is_stored = np.diff(self._slope.starts) > 0
         size = np.maximum(np.maximum(abs(x), abs(root.x)), 0.05 * problem.magnitudes(root.x * is_stored))
         # Rates are steep in temperature, the one kind of unknown with this lower bound.
-        change = float((abs(root.x - x) / size * np.where(problem.lower == 1e-3, 8, 1))[is_stored].max(initial=0))
+        change = float(
+            (abs(root.x - x) / size * np.where(problem.lower == LOWEST_TEMPERATURE, 8, 1))[is_stored].max(initial=0)
+        )
         if self._sign and change > 2.5 * _CHANGE_PER_STEP:
             return None
         self._sign = root.factor.sign

@@ -58,9 +58,7 @@ class March:
         variable[self._slots] = self._columns - 1
         self._kept = np.flatnonzero(variable[leaf] >= 0)
         self._pattern = output[self._kept], variable[leaf][self._kept]
-        self._lower = np.tile(
-            [x.lb if x.lb is not None and 0 < x.lb <= 1e-3 else -np.inf for x in axis.variables[1:]], POINTS
-        )
+        self._lower = np.tile(axis.lower_bounds, POINTS)
         families = np.array([model.family_of(x, self.part) for x in axis.variables[1:]])
         self._is_kin = families[:, None] == families
         self._outer = model.bind(self.part.kernel, self.part).leaves

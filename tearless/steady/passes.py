@@ -10,6 +10,7 @@ from tearless.equations.kernel import Array
 from tearless.equations.model import Model, Selection
 from tearless.model.member import Member
 from tearless.model.wiring import End, Link
+from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.steady.unit_start import UnitStart
 
 
@@ -66,7 +67,7 @@ class Passes:
                     self.growth.setdefault(link, []).append(self._values(link.source))
                 used = self.model.values[inlets]
                 size = np.maximum(abs(used), abs(arriving))
-                is_temperature = self.model.lower[inlets] == 1e-3
+                is_temperature = self.model.lower[inlets] == LOWEST_TEMPERATURE
                 floor = np.array([size[self.model.families[inlets] == f].max() for f in self.model.families[inlets]])
                 allowed = tolerance * np.where(is_temperature, 0.3 * size, size + 1e-4 * floor)
                 if done == passes or (abs(arriving - used) <= allowed).all():

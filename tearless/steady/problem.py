@@ -96,6 +96,10 @@ class Problem:
             self.model.effort.spend("mesh refinements")
         return bool(failing) or anchor_peaks(self.system, self._row_numbers)
 
+    def anchor_peaks(self) -> bool:
+        """Move the peaks' anchors to the present peaks, and leave every usable mesh alone. False if nothing changed."""
+        return self.adapt(1e9)
+
     def hold_mesh(self, rtol: float, *, rounds: int = 40, coarsen: bool = False, **options: Any) -> bool:
         """From a solution, refine and solve again until the mesh error is within ``rtol``."""
         # A mesh that keeps growing is chasing a spurious solution.

@@ -176,8 +176,7 @@ class Steady:
             self.method = "homotopy in the specifications"
             rated = Problem(model, passes.as_rated())
             if not passes.failed and self._solve_rated(rated):
-                self.problem.pull()
-                self.problem.adapt(1e9)
+                self.problem.anchor_peaks()
                 wanted = self.wanted_values()
                 first = model.values.copy()
                 if homotopy(self.problem, wanted) == 1 and self._refine():
@@ -207,8 +206,7 @@ class Steady:
         marched = self.model.snapshot()
         for attempt in (solve_with_ipopt, Problem.newton):
             self.respecify()
-            self.problem.pull()
-            self.problem.adapt(1e9)
+            self.problem.anchor_peaks()
             if attempt(self.problem) and self._refine():
                 return True
             self.model.restore(marched)

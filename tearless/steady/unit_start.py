@@ -209,8 +209,7 @@ class UnitStart:
         """From the rating, move the results to their specified values. A failure goes back to the rating."""
         rated = self.model.snapshot([self.part])
         if self.solved:
-            design.pull()
-            design.adapt(1e9)
+            design.anchor_peaks()
             if homotopy(design, self._wanted(), attempts=60) == 1:
                 self.solved = design
                 return True

@@ -67,7 +67,7 @@ class Descent:
                 # The first search for a feasible point is a rough one, which settles nothing unless it finds one.
                 is_open |= self.is_elastic and not is_near and outcome.objective > -MARGIN / 2
                 error = self._mesh_error()
-                if error <= study.steady.rtol and not (is_fenced or is_open or self.problem.adapt(1e9)):
+                if error <= study.steady.rtol and not (is_fenced or is_open or self.problem.anchor_peaks()):
                     return self._finish(program, outcome, lower, upper)
                 if error <= study.steady.rtol or self._refine():
                     trusted, is_near = model.snapshot(), error <= 10 * ROUGH and not is_fenced
@@ -103,8 +103,7 @@ class Descent:
 
     def rescue(self) -> bool:
         """From values at which a square solve gave up, look for decisions at which the flowsheet has a solution."""
-        self.problem.pull()
-        self.problem.adapt(1e9)
+        self.problem.anchor_peaks()
         program = Program(self.study)
         outcome = program.solve(*self._bounds(program), is_near=False, iterations=100)
         if outcome.converged:
@@ -212,7 +211,7 @@ class Descent:
             if self._mesh_error() > ROUGH:
                 return False
             problem.adapt(rtol)
-            problem.adapt(1e9)
+            problem.anchor_peaks()
         return all(axis.mesh.count <= MOST_ELEMENTS for axis in self.model.axes)
 
     def _finish(self, program: Program, outcome: Outcome, lower: Array, upper: Array) -> Optimum:

@@ -11,6 +11,7 @@ import numpy as np
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model
+from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.solver.buffered import Buffered
 
 
@@ -35,7 +36,7 @@ class Workspace:
         self.readings = {axis: add([None] * len(axis.closures)) for axis in self.axes}
         self._families = np.unique(families, return_inverse=True)[1]
         # Zero is left out, since an integrator may dip a hair below an empty flow.
-        self.lower = np.array([low if 0 < low <= 1e-3 else -np.inf for low in lower])
+        self.lower = np.array([low if 0 < low <= LOWEST_TEMPERATURE else -np.inf for low in lower])
         self.values, self.sizes = np.zeros(len(families)), np.ones(len(families))
         self.symbols, self.size_symbols = (casadi.SX.sym(name, len(families)) for name in ("value", "size"))
         self.outputs = {level: self.outputs_of(level.kernel, level) for level in part.family()}
