@@ -11,7 +11,8 @@ from pyomo.environ import Param, Var
 from tearless.checks import Check
 from tearless.chemistry.constants import BoundReaction
 from tearless.chemistry.equilibrium import standard_heat
-from tearless.chemistry.rate_laws import PER_MASS, Conditions, rate_of, table_conversion
+from tearless.chemistry.rate_basis import PER_MASS
+from tearless.chemistry.rate_laws import Conditions, rate_of, table_conversion
 from tearless.chemistry.rate_table import RateTable
 from tearless.errors import InputError
 from tearless.model.dimensions import si
