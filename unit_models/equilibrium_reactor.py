@@ -11,7 +11,7 @@ from pyomo.environ import Constraint, Expr_if, exp, log
 from tearless.checks import Check
 from tearless.chemistry.constants import BoundReaction
 from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
-from tearless.chemistry.rate_laws import power_law
+from tearless.chemistry.rate_laws import _odd_power, _signed_product
 from tearless.errors import InputError
 from tearless.model.dimensions import si
 from tearless.model.entries import evaluate
@@ -53,7 +53,10 @@ class EquilibriumReactor(Tank):
         logarithm = logarithm - sum(counts.values()) * log(total)
         fractions = {j: outlet.molar_flow[j] / outlet.total_flow for j in counts}
         reactants, products = (
-            power_law(fractions, {j: sign * n for j, n in counts.items() if sign * n > 0}, [], lambda _: 1e-14)
+            _signed_product(
+                [_odd_power(fractions[j], sign * n, lambda: 1e-14) for j, n in counts.items() if sign * n > 0],
+                [fractions[j] for j, n in counts.items() if sign * n > 0],
+            )
             for sign in (-1, 1)
         )
         excess = Expr_if(logarithm >= 0, logarithm, 0.0)

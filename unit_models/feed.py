@@ -7,6 +7,7 @@ from typing import Any
 
 from tearless.model.unit import Unit
 from unit_models.parts.composition import mark_optional, specify_composition
+from unit_models.parts.gas_guess import guess_from_partial_pressures
 
 
 class Feed(Unit):
@@ -26,3 +27,6 @@ class Feed(Unit):
         self.outline.entries |= outlet.entries
         mark_optional(self, outlet, any(isinstance(given, Mapping) for given in state.values()))
         specify_composition(self, outlet, state, self._given["solvent"], "molar_flow")
+
+    def guess(self) -> None:
+        guess_from_partial_pressures(self.outline.streams["outlet"])

@@ -210,7 +210,7 @@ class PackedBed(Tube):
     def explain_failure(self, reached: float | None) -> str | None:
         left = evaluate(self.inside.pressure / self.outline.streams["inlet"].pressure)
         if reached is None or "viscosity" not in self.packing.given or left > 0.2:
-            return None
+            return super().explain_failure(reached)
         length = evaluate(self.length)
         return (
             f"{self.outline.name}.length = {length:.6g} m is too long: the pressure runs out, and the longest possible "

@@ -13,6 +13,7 @@ from tearless.model.dimensions import si
 from tearless.model.unit import Unit
 from unit_models.parts.composition import mark_optional, specify_composition
 from unit_models.parts.film import Film
+from unit_models.parts.gas_guess import guess_from_partial_pressures
 from unit_models.parts.parameters import Parameters
 from unit_models.parts.pellet_model import KEYWORDS, PelletData, PelletModel
 from unit_models.parts.pellet_report import pellet_entries, verdicts
@@ -79,7 +80,11 @@ class Pellet(Unit):
         specify_composition(self, bulk, self._given["bulk"], self._given["solvent"], "concentration")
 
     def guess(self) -> None:
+        guess_from_partial_pressures(self.bulk, flow=1.0)
         self.kinetics.set_traces(self.bulk)
+
+    def explain_failure(self, reached: float | None) -> str | None:
+        return self.kinetics.missing_feed()
 
     def remarks(self, known: dict[int, float]) -> Iterator[str]:
         return verdicts(self.outline.name, self.measures, self.kinetics.names, known)

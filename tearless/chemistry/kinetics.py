@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from pyomo.environ import Param, Var
@@ -12,15 +13,18 @@ from tearless.checks import Check
 from tearless.chemistry.constants import BoundReaction
 from tearless.chemistry.equilibrium import standard_heat
 from tearless.chemistry.rate_basis import PER_MASS
+from tearless.chemistry.rate_function import RateFunction
 from tearless.chemistry.rate_laws import Conditions, rate_of, table_conversion
 from tearless.chemistry.rate_table import RateTable
+from tearless.chemistry.traces import TRACE_SHARE, Smoothing, Trace
 from tearless.errors import InputError
 from tearless.model.dimensions import si
 from tearless.model.entries import evaluate
 from tearless.model.stream import Stream
+from tearless.model.unit import propose
 
-# A reactant counts as used up at this share of what was fed.
-_TRACE_SHARE = 1e-8
+# The first guess for a species that a rate law cannot start without, as a share of what could be made of it.
+_FIRST_GUESS = 1e-3
 
 
 class Kinetics:
@@ -34,6 +38,8 @@ class Kinetics:
         self.reversible = {bound.name for bound in reactions if bound.reaction.is_reversible}
         self.per_mass: dict[str, bool] = {}
         self.fresh: Callable[[str], Any] = unit.parent_block().overall.fed
+        self.traces: dict[str, Trace] = {}
+        self._functions: dict[BoundReaction, RateFunction] = {}
 
     @property
     def names(self) -> list[str]:
@@ -84,37 +90,64 @@ class Kinetics:
             stream.temperature if temperature is None else temperature,
             stream.pressure,
             stream.molar_flow,
-            lambda species: self.trace(stream.species)[species],
+            partial(self._trace, stream),
             self.fresh,
+            self._functions,
         )
 
-    def trace(self, species: list[str]) -> Any:
-        if self.unit.component("trace") is None:
-            self.unit.trace = Param(species, mutable=True, initialize=1e-9)
-            self.unit.outline.traces += self.unit.trace.values()
-        return self.unit.trace
+    def _trace(self, contents: Stream, species: str, use: Smoothing, concentration: Any) -> Any:
+        unit = self.unit
+        if unit.component("trace") is None:
+            unit.trace = Param(contents.species, mutable=True, initialize=1e-9)
+            unit.trace_weight = Param(contents.species, mutable=True, initialize=1.0)
+        if species not in self.traces:
+            self.traces[species] = Trace(unit.trace[species], unit.trace_weight[species], species, contents)
+            unit.outline.traces.append(self.traces[species])
+        return self.traces[species].used_for(use, concentration)
 
-    def set_traces(self, fed: Stream) -> None:
-        """Scale each species' trace to its own feed, or to that of the species that it is made from."""
-        if (trace := self.unit.component("trace")) is None:
-            return
-        level = {j: max(evaluate(c), 0.0) for j, c in fed.concentration.items()}
-        least = 1e-6 * sum(level.values())
+    def _supplies(self, fed: Mapping[str, float]) -> dict[str, float]:
+        """The concentration that each species has in a feed, or could reach by reaction from it."""
+        level = dict(fed)
         for _ in self.stoichiometry:
+            before = dict(level)
             for name, counts in self.stoichiometry.items():
                 for direction in (1, -1) if name in self.reversible else (1,):
-                    supply = min((level[j] for j in counts if counts[j] * direction < 0), default=0.0)
+                    reactants = (level[j] for j in counts if counts[j] * direction < 0)
+                    supply = min(reactants, default=max(fed.values()))
                     level |= {j: max(level[j], supply) for j in counts if counts[j] * direction > 0}
-        if least > 0:
-            trace.store_values({j: _TRACE_SHARE * max(c, least) for j, c in level.items()})
+            if level == before:
+                break
+        return level
+
+    def set_traces(self, contents: Stream) -> None:
+        """Scale each trace to its species' supply. The ``contents`` must hold the feed."""
+        if not self.traces:
+            return
+        fed = {j: max(evaluate(c), 0.0) for j, c in contents.concentration.items()}
+        level, total = self._supplies(fed), sum(fed.values())
+        for j, trace in self.traces.items() if total > 0 else ():
+            trace.is_unfed, trace.is_out_of_reach = fed[j] < _FIRST_GUESS * level[j] or not level[j], not level[j]
+            trace.parameter.set_value(TRACE_SHARE * (level[j] if level[j] > 1e-15 * total else 1e-6 * total))
+
+    def start_off_zero(self, contents: Stream) -> None:
+        """Guess a little of each species in whose absence a rate is infinite, or only seems to be at rest."""
+        flow = evaluate(contents.flow) if self.traces else 0.0
+        for j, trace in self.traces.items():
+            if trace.is_unfed and not trace.is_out_of_reach and trace.uses & {Smoothing.POLE, Smoothing.GERM}:
+                propose(contents.molar_flow[j], _FIRST_GUESS * trace.parameter.value / TRACE_SHARE * flow)
+
+    def missing_feed(self) -> str | None:
+        """What to feed, if a rate is infinite for want of a species that the unit cannot make."""
+        lacking = (trace for trace in self.traces.values() if trace.is_out_of_reach and Smoothing.POLE in trace.uses)
+        return next((trace.missing_feed(self.unit.outline.name) for trace in lacking), None)
 
     def final_order(self, spent: Stream, species: str) -> float:
         """The order at which a reactant's last traces react. Only below first order does it ever run out."""
         using = [bound.name for bound in self.reactions if bound.reaction.stoichiometry.get(species, 0) < 0]
-        if not using or (trace := self.unit.component("trace")) is None:
+        if not using or species not in self.traces:
             return 1.0 if using and not any(isinstance(b.reaction.rate, RateTable) for b in self.reactions) else 0.0
-        counts, speeds = self.stoichiometry[using[0]], []
-        for back in 1e4 * trace[species].value, 1e5 * trace[species].value:
+        counts, speeds, trace = self.stoichiometry[using[0]], [], self.traces[species].parameter.value
+        for back in 1e4 * trace, 1e5 * trace:
             earlier = {
                 j: c + back * counts.get(j, 0) / counts[species] * si("mol/m^3") for j, c in spent.concentration.items()
             }

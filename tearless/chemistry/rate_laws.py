@@ -1,22 +1,26 @@
-"""Rates as Pyomo expressions that stop when a reactant runs out.
+"""Rates as Pyomo expressions that stop when a reactant runs out, and stay finite where a species is absent.
 
-A factor c^n with n < 1 becomes c (c² + ε²)^((n - 1)/2), where the trace ε is a minute share of what was fed. Every
-law is odd in its reactants, so that an iterate with a negative concentration is pushed back to zero.
+A law that does both by itself is used as written. Otherwise a trace ε of the species steps in: a factor cⁿ with
+n < 1 becomes c (c² + ε²)^((n - 1)/2), and a root or a divisor is taken of (c² + ε²)^½. The audit checks that this does
+not move the answer. Every law is odd in its reactants, so that an iterate with a negative concentration is pushed
+back to zero.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from pyomo.environ import Expr_if, exp
+from pyomo.environ import Expr_if, exp, sqrt
 
 from tearless.chemistry.constants import BoundReaction
 from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
-from tearless.chemistry.rate_basis import Rate, function_rate, rate_constant
+from tearless.chemistry.rate_basis import Rate, rate_constant
+from tearless.chemistry.rate_function import RateFunction
+from tearless.chemistry.traces import Smoothing
 from tearless.chemistry.rate_table import RateTable
 from tearless.errors import InputError
 from tearless.model.dimensions import si
@@ -27,14 +31,18 @@ _CONCENTRATION = si("mol/m^3")
 
 @dataclass
 class Conditions:
-    """Where a rate is wanted. ``trace`` gives a species' ε in mol/m³, and ``fresh`` its share of the fresh feed."""
+    """Where a rate is wanted. ``trace`` gives a species' ε for a use at a concentration, both in mol/m³, and ``fresh``
+    its share of the fresh feed.
+    """
 
     concentration: Mapping[str, Any]
     temperature: Any
     pressure: Any
     molar_flow: Mapping[str, Any]
-    trace: Callable[[str], Any]
+    trace: Callable[[str, Smoothing, Any], Any]
     fresh: Callable[[str], Any]
+    # The rate functions that have been called already.
+    functions: dict[BoundReaction, RateFunction] = field(default_factory=dict)
 
 
 def rate_of(bound: BoundReaction, at: Conditions) -> Rate:
@@ -44,14 +52,16 @@ def rate_of(bound: BoundReaction, at: Conditions) -> Rate:
         note = f"a {table.interpolation} curve through 1/rate against conversion of the fresh feed"
         return Rate(table.rate_at(table_conversion(bound, at)) * si(table.kind.unit), table.kind.unit, note)
     if reaction.rate is not None:
-        return _function_rate(bound, reaction.rate, at)
+        if bound not in at.functions:
+            at.functions[bound] = RateFunction(bound, reaction.rate)
+        return _function_rate(bound, at.functions[bound], at)
     if "k" not in reaction.constants:
         raise InputError(
             f"{reaction} has no rate. Give it k= or rate=, or use an EquilibriumReactor or ConversionReactor."
         )
     plain = {j: c / _CONCENTRATION for j, c in at.concentration.items()}
     forward, unit, note = rate_constant(bound, "k", reaction.orders, at.temperature)
-    rate = forward * power_law(plain, reaction.orders, _consumed(bound, 1), at.trace)
+    rate = forward * _power_law(bound, 1, plain, reaction.orders, at)
     if reaction.is_reversible:
         if "k_reverse" in reaction.constants:
             backward, reverse_unit, _ = rate_constant(bound, "k_reverse", reaction.reverse_orders, at.temperature)
@@ -62,7 +72,7 @@ def rate_of(bound: BoundReaction, at: Conditions) -> Rate:
             backward, note = forward * exp(-logarithm), f"{note}; {origin}"
         else:
             raise InputError(f"{reaction} is reversible. Give it k_reverse= or equilibrium=, or write its arrow as ->.")
-        rate -= backward * power_law(plain, reaction.reverse_orders, _consumed(bound, -1), at.trace)
+        rate -= backward * _power_law(bound, -1, plain, reaction.reverse_orders, at)
     return Rate(rate * si(unit), unit, note)
 
 
@@ -82,24 +92,34 @@ def _consumed(bound: BoundReaction, direction: int) -> list[str]:
     return [species for species, count in bound.reaction.stoichiometry.items() if count * direction < 0]
 
 
-def power_law(plain: Mapping[str, Any], orders: Mapping[str, float], consumed: list[str], trace: Any) -> Any:
+def _power_law(
+    bound: BoundReaction, direction: int, plain: Mapping[str, Any], orders: Mapping[str, float], at: Conditions
+) -> Any:
     factors, odd = [], []
+    consumed, made = _consumed(bound, direction), _consumed(bound, -direction)
     for species in dict.fromkeys([*orders, *consumed]):
         order, c = orders.get(species, 0.0), plain[species]
-        if order > 0 or species in consumed:
-            factors.append(_odd_power(c, order, partial(trace, species)))
+        if order < 0 and species not in consumed:
+            factors.append((c**2 + at.trace(species, Smoothing.POLE, c) ** 2) ** (order / 2))
+        elif 0 < order < 1 and species in made:
+            # Such a reaction starts from any trace of its product, however small.
+            factors.append((c**2 + at.trace(species, Smoothing.GERM, c) ** 2) ** (order / 2))
+        elif order or species in consumed:
+            factors.append(_odd_power(c, order, partial(at.trace, species, Smoothing.at_order(order), c)))
             odd.append(c)
-        elif order < 0:
-            factors.append((c**2 + trace(species) ** 2) ** (order / 2))
     return _signed_product(factors, odd)
 
 
 def _odd_power(c: Any, order: float, trace: Callable[[], Any]) -> Any:
     if order in (1, 2, 3):
         return c if order == 1 else c * abs(c) if order == 2 else c**3
+    return _smoothed_power(c, order, trace())
+
+
+def _smoothed_power(c: Any, order: float, trace: Any) -> Any:
     # Below zero a low order continues along its tangent, which Newton's method follows back in one step.
     size = c if order > 1 else Expr_if(c >= 0, c, 0.0)
-    return c * (size**2 + trace() ** 2) ** ((order - 1) / 2)
+    return c * (size**2 + trace**2) ** ((order - 1) / 2)
 
 
 def _signed_product(factors: Iterable[Any], odd: list[Any]) -> Any:
@@ -110,14 +130,56 @@ def _signed_product(factors: Iterable[Any], odd: list[Any]) -> Any:
     return product * Expr_if(sum(Expr_if(c >= 0, 0, 1) for c in odd) == 2, -1, 1)
 
 
-def _function_rate(bound: BoundReaction, function: Callable[[Any], Any], at: Conditions) -> Rate:
-    reaction, consumed = bound.reaction, _consumed(bound, 1)
-    plain = {j: c / _CONCENTRATION for j, c in at.concentration.items()}
-    # The function sees reactants that are always positive, so roots and logarithms are safe.
-    seen = dict(at.concentration) | {j: (plain[j] ** 2 + at.trace(j) ** 2) ** 0.5 * _CONCENTRATION for j in consumed}
-    law = function_rate(bound, function, seen, at.temperature, at.pressure)
-    rate = law.expression
-    gate = power_law(plain, {}, consumed, at.trace)
-    if reaction.is_reversible:
-        gate = Expr_if(rate >= 0, gate, power_law(plain, {}, _consumed(bound, -1), at.trace))
-    return Rate(rate * gate, law.unit, law.note)
+def _function_rate(bound: BoundReaction, function: RateFunction, at: Conditions) -> Rate:
+    """The function sees no negative reactant: below zero it is continued by reflection through its value at zero."""
+    seen, at_zero = dict(at.concentration), {}
+    # For each direction of the reaction, the species that must stop it from outside, with their traces.
+    stops: dict[int, list[tuple[Any, Any]]] = {1: [], -1: []}
+    signs = []
+    for species, law in function.dependence.items():
+        count, lowest = bound.reaction.stoichiometry.get(species, 0), min(law.forward, law.backward)
+        if not (count or law.is_used):
+            continue
+        c = at.concentration[species] / _CONCENTRATION
+        order = law.forward if count < 0 else law.backward if count > 0 and bound.reaction.is_reversible else math.inf
+        is_catalyst = not count and 0 < lowest < 1
+        if order < 1 or is_catalyst:
+            trace = at.trace(species, Smoothing.at_order(lowest if is_catalyst else order), c)
+            seen[species] = _off_zero(c, trace)
+            for direction in stops if is_catalyst else [1 if count < 0 else -1]:
+                stops[direction].append((c, trace))
+        elif lowest < 0:
+            seen[species] = _off_zero(c, at.trace(species, Smoothing.POLE, c))
+        elif law.is_used:
+            use = Smoothing.GERM if count > 0 and 0 < law.forward < 1 else Smoothing.ROOT
+            trace = at.trace(species, use, c) if law.is_rooted or law.is_divisor else 0
+            shown = partial(_off_zero, trace=trace) if law.is_rooted else partial(_shifted, trace=trace)
+            if count < 0 or (count > 0 and law.backward >= 1 and function.can_reverse):
+                seen[species], at_zero[species] = shown(Expr_if(c >= 0, c, -c)), shown(Expr_if(c >= 0, c, 0.0))
+                signs.append(c)
+            elif law.is_rooted or law.is_divisor:
+                seen[species] = shown(c)
+
+    def gate(direction: int, signed: list[Any]) -> Any:
+        factors = [_smoothed_power(c, 0, trace) for c, trace in stops[direction]]
+        return _signed_product(
+            factors + [Expr_if(c >= 0, 1, -1) for c in signed], [c for c, _ in stops[direction]] + signed
+        )
+
+    unit, note = function.written.unit, function.written.note
+    if not function.can_reverse:
+        return Rate(function.at(at.temperature, at.pressure, seen)[0] * gate(1, signs), unit, note)
+    rate, *others = function.at(at.temperature, at.pressure, seen, *[seen | at_zero] * bool(at_zero))
+    rate = 2 * others[0] - rate if others else rate
+    if stops[1] or stops[-1]:
+        rate = rate * Expr_if(rate / si(unit) >= 0, gate(1, []), gate(-1, []))
+    return Rate(rate, unit, note)
+
+
+def _off_zero(c: Any, trace: Any) -> Any:
+    return sqrt(c**2 + trace**2) * _CONCENTRATION
+
+
+def _shifted(c: Any, trace: Any) -> Any:
+    """For a divisor that cancels, as in k c (1 - Q/K). It keeps the slope that the law has at zero."""
+    return (c + trace) * _CONCENTRATION

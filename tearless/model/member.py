@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tearless.checks import Check
+from tearless.chemistry.traces import Trace
 from tearless.model.axis import Storage
 from tearless.model.entries import Entry
 from tearless.model.stream import Stream
@@ -64,8 +65,7 @@ class Outline:
     activity: Any = None
     # A mutable parameter that multiplies the axial dispersion, so that at 0 the unit can be marched as plug flow.
     mixing: Any = None
-    # Mutable parameters: the concentrations below which reactions stop.
-    traces: list[Any] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
     # Set while the search tries starts that already hold some of every species.
     is_seeded: bool = False
     notes: list[str] = field(default_factory=list)
@@ -108,6 +108,10 @@ class Member:
 
     def formed(self, species: str) -> Any:
         """The molar flow of a species that reaction makes, for the audit."""
+        return 0
+
+    def used(self, species: str) -> Any:
+        """The molar flow of a species that reaction uses up, whatever else makes it."""
         return 0
 
     def heat_added(self) -> Any:

@@ -31,7 +31,9 @@ def follow(
     for _ in range(attempts):
         before, aim = problem.model.snapshot(problem.parts), min(done + step, 1.0)
         move(aim)
-        if problem.solve(ROUGH, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-7):
+        if problem.solve(
+            ROUGH, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-7, is_final=False
+        ):
             if aim == 1:
                 return 1.0
             done, step = aim, 2.5 * step

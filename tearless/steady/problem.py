@@ -13,8 +13,10 @@ from tearless.equations.model import Model, Selection
 from tearless.equations.peaks import anchor_peaks
 from tearless.equations.system import System
 from tearless.steady.newton import Root, Square, newton
+from tearless.steady.smoothing import Smoothed
 
 MOST_ELEMENTS = 1500
+_MOST_LOWERINGS = 12
 
 
 def system_of(model: Model, parts: list[Level] | None = None) -> System:
@@ -35,6 +37,7 @@ class Problem:
 
     def __init__(self, model: Model, selection: Selection, parts: list[Level] | None = None) -> None:
         self.model, self.selection, self.parts = model, selection, parts
+        self.holds_laws = parts is None and selection.interior
         self.shift: Array | None = None
         self.root: Root | None = None
         self._row_numbers = set(selection.rows.tolist())
@@ -115,10 +118,41 @@ class Problem:
                 break
         return False
 
-    def solve(self, rtol: float, *, rounds: int = 40, coarsen: bool = False, **options: Any) -> bool:
-        """Newton's method with the mesh error held. A failure leaves the model as it was."""
+    def hold_laws(self, rtol: float) -> bool:
+        """From a solution, lower the rate laws' traces until they no longer move it. False if none was lowered."""
+        smoothed, has_changed = Smoothed.of(self.model), False
+        for _ in range(_MOST_LOWERINGS if len(smoothed.leaves) and self.holds_laws else 0):
+            lowered = smoothed.lowered(self, rtol)
+            if lowered is None or not self.lower_traces(smoothed.leaves, lowered, rtol, factor=1e10):
+                break
+            has_changed = True
+        return has_changed
+
+    def lower_traces(self, leaves: Any, wanted: Array, rtol: float, *, factor: float) -> bool:
+        """Carry the solution to ``wanted`` traces, by a ``factor`` at a time or less. A failure stops on the way."""
+        values = self.model.values
+        while (values[leaves] > wanted).any():
+            before = values[leaves]
+            factor = min(factor, (before / wanted).max())
+            values[leaves] = np.where(before / factor < 1.001 * wanted, wanted, before / factor)
+            # No other branch is near, so Newton's method may take its time over each step.
+            if not self.solve(rtol, rounds=12, coarsen=True, iterations=30, is_final=False):
+                values[leaves], factor = before, factor**0.5
+                if factor < 1.2:
+                    return False
+        return True
+
+    def solve(
+        self, rtol: float, *, rounds: int = 40, coarsen: bool = False, is_final: bool = True, **options: Any
+    ) -> bool:
+        """Newton's method with the mesh error held. A failure leaves the model as it was.
+
+        Unless it is only a step on the way, the smoothing of the rate laws is held to ``rtol`` too.
+        """
         before = self.model.snapshot(self.parts)
         if self.newton(**options) and self.hold_mesh(rtol, rounds=rounds, coarsen=coarsen):
+            if is_final:
+                self.hold_laws(rtol)
             return True
         self.model.restore(before)
         return False

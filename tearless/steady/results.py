@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
+from tearless.errors import TearlessWarning
 from tearless.frozen import frozen
 from tearless.model.entries import Entry
 from tearless.model.unit import Unit
@@ -20,6 +22,7 @@ from tearless.result import Result
 from tearless.steady.audit import audit, mesh_checks, range_warnings
 from tearless.steady.problem import Problem
 from tearless.steady.profiles import CLIPPED, profile_of, samples_of
+from tearless.steady.smoothing import Smoothed
 from tearless.steady.state import state_of
 from tearless.steady.structure import Structure
 
@@ -29,18 +32,24 @@ _RESULTS_BEFORE_COMPILING = 4
 def result_of(problem: Problem, structure: Structure, rtol: float, statistics: dict[str, Any]) -> Result:
     """The audited result of a problem that has been solved on its meshes."""
     model = problem.model
+    smoothed = Smoothed.of(model)
+    laws = [smoothed.check(problem, rtol)] if smoothed.traces else []
     problem.residual(problem.pull())
     evaluate_peaks(problem.system)
     counts = {"unknowns": len(problem.columns), "rtol": rtol, **model.effort.counts}
-    return result_from(
+    result = result_from(
         model,
         replace(structure, selection=problem.selection),
         magnitudes=problem.system.magnitudes(problem.z)[: len(model.values)],
-        checks=mesh_checks(problem.system, rtol),
+        checks=mesh_checks(problem.system, rtol) + laws,
         samples={axis: samples_of(axis) for axis in model.axes},
         statistics={**counts, "elements": {axis.name: axis.mesh.count for axis in model.axes}, **statistics},
         state=state_of(model),
     )
+    unresolved = smoothed.unresolved(problem) if smoothed.traces else []
+    for remark in unresolved:
+        warnings.warn(remark, TearlessWarning, stacklevel=5)
+    return replace(result, remarks=(*result.remarks, *unresolved)) if unresolved else result
 
 
 def result_from(
@@ -65,6 +74,9 @@ def result_from(
     shown[~model.fixed & (abs(shown) < 1e-22 * magnitudes)] = 0.0
     shown[undefined_leaves(model, structure)] = math.nan
     variables = [(number, leaf, leaf.value) for number, leaf in enumerate(model.leaves) if leaf.is_variable_type()]
+    # Outputs that hold a rate law must see the traces that it was solved with.
+    for number in Smoothed.of(model).leaves:
+        model.leaves[number].set_value(float(model.values[number]))
     try:
         for number, leaf, _ in variables:
             leaf.set_value(float(shown[number]), skip_validation=True)

@@ -144,7 +144,9 @@ class Steady:
         finally:
             for start in starts:
                 start.softness = 1.0
-                self.model.read(start.traces)
+                soft = start.traces
+                sharp = [self.model.leaves[leaf].value for leaf in soft]
+                self.model.values[soft] = np.minimum(self.model.values[soft], sharp)
 
     def _search(self) -> None:
         model, passes = self.model, self.passes
@@ -175,6 +177,7 @@ class Steady:
             model.effort.say("Solving with the unknown settings held, then moving to the specifications.")
             self.method = "homotopy in the specifications"
             rated = Problem(model, passes.as_rated())
+            rated.holds_laws = False
             if not passes.failed and self._solve_rated(rated):
                 self.problem.anchor_peaks()
                 wanted = self.wanted_values()
@@ -218,14 +221,7 @@ class Steady:
         sharp = np.array([self.model.leaves[leaf].value for leaf in traces])
         if not traces or not (self.model.values[traces] > 1e3 * sharp).any():
             return True
-        # No other branch is near, so Newton's method may take its time over each step.
-        factor = 10.0
-        while (self.model.values[traces] > sharp).any() and factor > 1.2:
-            before = self.model.values[traces]
-            self.model.values[traces] = np.maximum(before / factor, sharp)
-            if not self.problem.solve(max(self.rtol, 1e-5), rounds=12, coarsen=True, iterations=30):
-                self.model.values[traces], factor = before, factor**0.5
-        return factor > 1.2
+        return self.problem.lower_traces(traces, sharp, max(self.rtol, 1e-5), factor=10.0)
 
     def _refine(self) -> bool:
         """Polish to round-off and hold the mesh error. A front that splitting does not catch is marched anew."""

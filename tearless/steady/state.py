@@ -36,7 +36,7 @@ def _names_on(model: Model, axis: Level) -> list[str]:
 def load_state(model: Model, result: Result) -> set[Member]:
     """Give the model a result's values, its specifications' included. Returns the units that were found whole."""
     variables, axes = result.state["variables"], result.state["axes"]
-    traces = {id(trace) for unit in model.flowsheet.wiring.units.values() for trace in unit.outline.traces}
+    traces = {id(trace.parameter) for unit in model.flowsheet.wiring.units.values() for trace in unit.outline.traces}
     is_found = np.array([name in variables for name in model.names], dtype=bool)
     for number in np.flatnonzero(is_found):
         leaf = model.leaves[number]

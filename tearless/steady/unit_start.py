@@ -34,11 +34,16 @@ class UnitStart:
         self.rating = Problem(model, self.plan.rating, [part])
         self.design = self.plan.design and Problem(model, self.plan.design, [part])
         self.is_marched = len(part.children) == 1 and part.children[0].is_one_way
-        # Where a reactant may run out between two fixed ends, Newton's method needs the rate to stop gently at first.
-        has_two_ends = any(not level.is_one_way for level in part.children)
-        self.traces = [model.index[id(x)] for x in self.unit.outline.traces if has_two_ends and id(x) in model.index]
         self.softness = 1.0
         self.reset()
+
+    @property
+    def traces(self) -> list[int]:
+        """Where a reactant may run out between two fixed ends, Newton's method needs the rate to stop gently at first."""
+        if all(level.is_one_way for level in self.part.children):
+            return []
+        leaves = (self.model.index.get(id(trace.parameter)) for trace in self.unit.outline.traces if trace.is_abrupt)
+        return [leaf for leaf in leaves if leaf is not None]
 
     def reset(self, stretch: int = 0, *, is_seeded: bool = False) -> None:
         self.unit.outline.is_seeded = is_seeded

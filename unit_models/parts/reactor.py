@@ -174,6 +174,7 @@ class Reactor(Unit):
     def guess_for(self, fed: Stream, size: Any = None, made: Mapping[str, Any] | None = None) -> None:
         """Start from the feed's conditions. ``size`` starts where ``made``, the reactions at that size, is Da ≈ 1."""
         self.kinetics.set_traces(fed)
+        self.kinetics.start_off_zero(fed)
         if self.is_isothermal:
             propose(
                 self.held_temperature,
@@ -192,6 +193,15 @@ class Reactor(Unit):
 
     def formed(self, species: str) -> Any:
         return sum(counts.get(species, 0) * self.extent[name] for name, counts in self.kinetics.stoichiometry.items())
+
+    def used(self, species: str) -> Any:
+        changes = [
+            counts[species] * self.extent[r] for r, counts in self.kinetics.stoichiometry.items() if species in counts
+        ]
+        return sum(abs(change) - change for change in changes) / 2
+
+    def explain_failure(self, reached: float | None) -> str | None:
+        return self.kinetics.missing_feed()
 
     def heat_added(self) -> Any:
         duty = self.outline.entries["duty"]

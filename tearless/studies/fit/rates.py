@@ -83,7 +83,12 @@ class RateLaws:
             )
         state = self.state
         at = Conditions(
-            dict(state.concentration.items()), state.temperature, state.pressure, {}, lambda _: state.trace, float
+            dict(state.concentration.items()),
+            state.temperature,
+            state.pressure,
+            {},
+            lambda _, use, __: use.share * state.trace,
+            float,
         )
         return rate_of(bound, at)
 

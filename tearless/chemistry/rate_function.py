@@ -1,0 +1,87 @@
+"""A user's rate function, called once and kept as an expression that can be restated at any state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.environ import Var
+
+from tearless.chemistry.constants import BoundReaction
+from tearless.chemistry.leading_orders import LeadingOrders
+from tearless.chemistry.rate_basis import function_rate
+from tearless.model.dimensions import si
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A rate's orders as one species runs out, going forwards and backwards. A direction that it never takes has an
+    infinite order.
+    """
+
+    forward: float
+    backward: float
+    is_used: bool
+    is_divisor: bool
+    is_rooted: bool
+
+
+class RateFunction:
+    """``written`` is the rate as the user wrote it, at a state of stand-in variables."""
+
+    def __init__(self, bound: BoundReaction, function: Callable[[Any], Any]) -> None:
+        self._concentration = {j: _stand_in(f"concentration[{j}]", "mol/m^3") for j in bound.fluid.species}
+        self._temperature, self._pressure = _stand_in("temperature", "K"), _stand_in("pressure", "Pa")
+        self.written = function_rate(bound, function, self._concentration, self._temperature, self._pressure)
+        self._operators = _operators_in(self.written.expression)
+        orders = LeadingOrders(
+            list(self._concentration.values()),
+            [self._temperature, self._pressure],
+            has_total=not bound.fluid.carries_volume,
+        )
+        terms = orders.read(self._operators, self.written.expression)
+        self.can_reverse = not terms.is_positive
+        self.dependence = {
+            j: Dependence(terms.gain[n], terms.loss[n], terms.uses[n], orders.is_divisor[n], orders.is_rooted[n])
+            for n, j in enumerate(self._concentration)
+        }
+
+    def at(self, temperature: Any, pressure: Any, *compositions: Mapping[str, Any]) -> list[Any]:
+        """The rate at each composition. The expressions share whatever does not differ between them."""
+        rates: list[Any] = []
+        earlier: dict[int, Any] = {}
+        for concentration in compositions:
+            now = {id(self._concentration[j]): c for j, c in concentration.items()}
+            now |= {id(self._temperature): temperature, id(self._pressure): pressure}
+            for node in self._operators:
+                if any(id(x) in now for x in node.args):
+                    is_shared = earlier and all(now.get(id(x)) is earlier.get(id(x)) for x in node.args)
+                    arguments = tuple(now.get(id(x), x) for x in node.args)
+                    now[id(node)] = earlier[id(node)] if is_shared else node.create_node_with_local_data(arguments)
+            rates.append(now.get(id(self.written.expression), self.written.expression))
+            earlier = now
+        return rates
+
+
+def _stand_in(name: str, unit: str) -> Any:
+    variable = Var(name=name, units=si(unit))
+    variable.construct()
+    return variable
+
+
+def _operators_in(root: Any) -> list[Any]:
+    """The operators of an expression, each once and after those that it takes. A named expression is left closed."""
+    found: dict[int, Any] = {}
+    stack = [(root, False)]
+    while stack:
+        node, is_opened = stack.pop()
+        if is_opened:
+            found[id(node)] = node
+        elif id(node) not in found and _is_operator(node):
+            stack += [(node, True), *((argument, False) for argument in node.args)]
+    return list(found.values())
+
+
+def _is_operator(node: Any) -> bool:
+    return hasattr(node, "is_expression_type") and node.is_expression_type() and not node.is_named_expression_type()
