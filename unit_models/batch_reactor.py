@@ -104,7 +104,9 @@ class BatchReactor(Reactor):
 
         entries = self.outline.entries
         entries |= _holdup_entries(first) | {f"final.{path}": entry for path, entry in _holdup_entries(last).items()}
-        entries |= self.performance({j: n + added.get(j, 0) for j, n in first.molar_flow.items()}, last.molar_flow)
+        supplied = {j: n + added.get(j, 0) for j, n in first.molar_flow.items()}
+        self._given["ends"] = supplied, first.temperature, last
+        entries |= self.performance(supplied, last.molar_flow)
         height, place = (
             self.add_variable("peak_temperature", kinds.TEMPERATURE, guess=300.0),
             self.add_variable("peak_time", kinds.TIME),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from tearless.model.entries import evaluate
+import math
+
+from tearless.model.entries import Entry, evaluate
 from tearless.model.unit import propose
 from tearless.quantities import EXTENT
 from tearless.wording import listed
@@ -38,6 +40,8 @@ class ConversionReactor(Tank):
         if not shares or (share := min(shares.values())) > 1 - 1e-7:
             return None
         name, entries = self.outline.name, self.outline.entries
+        if not all(_holds(entry) for entry in entries.values() if entry.is_specified):
+            return None
         asked = {
             path: entry
             for path, entry in entries.items()
@@ -49,3 +53,7 @@ class ConversionReactor(Tank):
             f"{wanted or name} cannot be reached: {min(shares, key=shares.__getitem__)} is the limiting reactant, and "
             f"the nearest attainable is {attainable or f'{share:.4g} of it'}. Ask for less, or feed more of it."
         )
+
+
+def _holds(entry: Entry) -> bool:
+    return math.isclose(entry.evaluate(), entry.handle.value, rel_tol=1e-6, abs_tol=1e-12)

@@ -63,7 +63,7 @@ class DispersionReactor(Tube):
             source={j: per_flow * flux for j, flux in dispersed.items()},
             enter=last,
             backward=True,
-            floors=dict.fromkeys(levels, 1e-8 * sum(levels.values())),
+            floors=dict.fromkeys(levels, 1e-12 * sum(levels.values())),
         )
         if conducted is not None:
             conductance = inlet.flow / self._add_heat_peclet(inlet, peclet) * inside.heat_capacity_flow / inside.flow

@@ -205,12 +205,19 @@ class PackedBed(Tube):
     def explain_limit(self) -> str | None:
         if evaluate(self.outline.streams["outlet"].pressure / self.outline.streams["inlet"].pressure) < 0.2:
             return f"The pressure in {self.outline.name} runs out there."
-        return None
+        return super().explain_limit()
+
+    @property
+    def _is_choked(self) -> bool:
+        left = evaluate(self.inside.pressure / self.outline.streams["inlet"].pressure)
+        return "viscosity" in self.packing.given and left <= 0.2
+
+    def explain_stop(self) -> str | None:
+        return f"In the last attempt the pressure in {self.outline.name} ran out." if self._is_choked else None
 
     def explain_failure(self, reached: float | None) -> str | None:
-        left = evaluate(self.inside.pressure / self.outline.streams["inlet"].pressure)
-        if reached is None or "viscosity" not in self.packing.given or left > 0.2:
-            return super().explain_failure(reached)
+        if reached is None or not self._is_choked:
+            return None
         length = evaluate(self.length)
         return (
             f"{self.outline.name}.length = {length:.6g} m is too long: the pressure runs out, and the longest possible "

@@ -83,8 +83,5 @@ class Pellet(Unit):
         guess_from_partial_pressures(self.bulk, flow=1.0)
         self.kinetics.set_traces(self.bulk)
 
-    def explain_failure(self, reached: float | None) -> str | None:
-        return self.kinetics.missing_feed()
-
     def remarks(self, known: dict[int, float]) -> Iterator[str]:
         return verdicts(self.outline.name, self.measures, self.kinetics.names, known)

@@ -136,11 +136,6 @@ class Kinetics:
             if trace.is_unfed and not trace.is_out_of_reach and trace.uses & {Smoothing.POLE, Smoothing.GERM}:
                 propose(contents.molar_flow[j], _FIRST_GUESS * trace.parameter.value / TRACE_SHARE * flow)
 
-    def missing_feed(self) -> str | None:
-        """What to feed, if a rate is infinite for want of a species that the unit cannot make."""
-        lacking = (trace for trace in self.traces.values() if trace.is_out_of_reach and Smoothing.POLE in trace.uses)
-        return next((trace.missing_feed(self.unit.outline.name) for trace in lacking), None)
-
     def final_order(self, spent: Stream, species: str) -> float:
         """The order at which a reactant's last traces react. Only below first order does it ever run out."""
         using = [bound.name for bound in self.reactions if bound.reaction.stoichiometry.get(species, 0) < 0]

@@ -20,8 +20,8 @@ from tearless.chemistry.constants import BoundReaction
 from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
 from tearless.chemistry.rate_basis import Rate, rate_constant
 from tearless.chemistry.rate_function import RateFunction
-from tearless.chemistry.traces import Smoothing
 from tearless.chemistry.rate_table import RateTable
+from tearless.chemistry.traces import Smoothing
 from tearless.errors import InputError
 from tearless.model.dimensions import si
 from tearless.wording import known_species

@@ -15,10 +15,10 @@ from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
 from tearless.quantities import LOWEST_TEMPERATURE
-from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.newton import TRACE_SHARE, Factor, Singular, Square, newton
 from tearless.steady.problem import MOST_ELEMENTS
 from tearless.steady.solve import Steady
+from tearless.steady.spurious import has_negative_flow
 
 # The most that any measured quantity changes in a step, relative to its size.
 _LONGEST = 0.3

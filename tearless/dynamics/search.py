@@ -15,8 +15,8 @@ from tearless.dynamics.vessels import places_of
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
 from tearless.steady.continuation import relax
-from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.solve import Steady
+from tearless.steady.spurious import has_negative_flow
 
 # The reactions are slowed and sped up by at most e to this power.
 _REACH = 32.0

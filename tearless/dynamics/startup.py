@@ -14,8 +14,8 @@ from tearless.dynamics.vessels import holdups_of
 from tearless.equations.model import OutOfTime
 from tearless.errors import SolveError, SpecificationError
 from tearless.steady.continuation import relax
-from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.solve import Steady
+from tearless.steady.spurious import has_negative_flow
 
 # Up to this many tanks, start-up is simulated. Beyond it the passes of the cold solve stand for it.
 _MOST_SIMULATED = 12

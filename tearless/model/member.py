@@ -110,13 +110,17 @@ class Member:
         """The molar flow of a species that reaction makes, for the audit."""
         return 0
 
-    def used(self, species: str) -> Any:
+    def consumption_of(self, species: str) -> Any:
         """The molar flow of a species that reaction uses up, whatever else makes it."""
         return 0
 
     def heat_added(self) -> Any:
         """The enthalpy flow that the unit's streams gain in all, for the audit."""
         return 0
+
+    def species_made(self) -> list[str]:
+        """The species that its reactions make."""
+        return []
 
     def consumes(self, species: str) -> bool:
         return False
@@ -135,6 +139,10 @@ class Member:
 
     def explain_limit(self) -> str | None:
         """What holds the unit back at the solution that it has, if that is something unusual."""
+        return None
+
+    def explain_stop(self) -> str | None:
+        """What stopped an integration along the unit's axis, with no values, since its inlets were only guessed."""
         return None
 
     def explain_failure(self, reached: float | None) -> str | None:

@@ -91,7 +91,7 @@ class Stream:
     @cached_property
     def floors(self) -> dict[str, Any]:
         """For each conserved flow, the size below which its relative error no longer matters."""
-        floors = dict.fromkeys(self.species, 1e-8 * self.total_flow)
+        floors = dict.fromkeys(self.species, 1e-12 * self.total_flow)
         return floors | ({ENERGY_KEY: self.heat_capacity_flow * self.temperature} if self.has_energy else {})
 
     def mean_heat_capacity_flow(self, other: Stream) -> Any:

@@ -19,6 +19,7 @@ from tearless.model.entries import evaluate
 from tearless.model.member import Member
 from tearless.model.unit import Unit
 from tearless.model.wiring import Wiring
+from tearless.steady.spurious import Flows
 
 _REPORT = "the solver has converged on a wrong answer. Try a smaller rtol."
 
@@ -28,6 +29,9 @@ def audit(model: Model, along_axes: Iterable[Check]) -> Checks:
     wiring: Wiring = model.flowsheet.wiring
     checks = [check for unit in wiring.units.values() for check in unit.audit()]
     checks += _negative_flows(wiring)
+    if (place := (flows := Flows.of(model)).negative(model.values)) is not None:
+        remedy = "it is below zero, in a root of the equations that no plant can have. Solve without start=."
+        checks.append(Check("negative flow", -model.values[flows.leaves[place]], 0, flows.path(place), remedy))
     for unit in wiring.units.values():
         for name, where, terms, floor in balances_of(unit):
             checks.append(closure_check(name, where, map(evaluate, terms), evaluate(floor)))

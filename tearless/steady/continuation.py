@@ -12,6 +12,7 @@ from tearless.equations.kernel import Array
 from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.steady.newton import Square, newton
 from tearless.steady.problem import Problem
+from tearless.steady.spurious import has_negative_flow
 
 # On the way, a mesh only has to keep the solution on its branch.
 ROUGH = 1e-3
@@ -25,15 +26,17 @@ def follow(
     *,
     attempts: int = 120,
     least_step: float = 1e-14,
+    keeps_positive: bool = False,
 ) -> float:
     """Carry a solution along as ``move`` goes from 0 to 1. Returns how far it got, and leaves the model there."""
     done, step = 0.0, 1.0
     for _ in range(attempts):
         before, aim = problem.model.snapshot(problem.parts), min(done + step, 1.0)
         move(aim)
-        if problem.solve(
+        is_solved = problem.solve(
             ROUGH, rounds=12, coarsen=True, iterations=10, least_damping=0.3, tolerance=1e-7, is_final=False
-        ):
+        )
+        if is_solved and not (keeps_positive and has_negative_flow(problem.model, problem.parts)):
             if aim == 1:
                 return 1.0
             done, step = aim, 2.5 * step
@@ -93,11 +96,23 @@ def relax(problem: Problem, *, steps: int = 600) -> bool:
                 break
             continue
         elapsed += interval
-        if (interval > 30 or (elapsed > 5 and change < 1e-4)) and problem.solve(ROUGH, iterations=6, least_damping=1):
+        if (interval > 30 or (elapsed > 5 and change < 1e-4)) and _settles(problem):
             return True
         interval *= min(6.0, _CHANGE_PER_STEP / max(change, 1e-9))
     # It may be circling a state that is unstable.
     return problem.solve(ROUGH)
+
+
+def _settles(problem: Problem) -> bool:
+    """A seed that is still growing looks at rest, and from there Newton's method finds its root below zero."""
+    model, before = problem.model, problem.model.snapshot(problem.parts)
+    was_negative = has_negative_flow(model, problem.parts)
+    if not problem.solve(ROUGH, iterations=6, least_damping=1):
+        return False
+    if was_negative or not has_negative_flow(model, problem.parts):
+        return True
+    model.restore(before)
+    return False
 
 
 class _PseudoTime:

@@ -2,44 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from tearless.equations.kernel import Array
-from tearless.equations.model import Model, Selection
+from tearless.chemistry.traces import Smoothing
+from tearless.equations.model import Model
 from tearless.errors import SolveError, SpecificationError
 from tearless.model.entries import evaluate
 from tearless.model.wiring import End
-from tearless.quantities import with_unit
 from tearless.steady.newton import Factor
 from tearless.steady.passes import Passes
 from tearless.steady.problem import Problem
 from tearless.steady.square_ipopt import scales
+from tearless.steady.stall import Stall
 from tearless.wording import listed
 
-
-def has_negative_flow(model: Model) -> bool:
-    """Whether the solution is a spurious one. A feed that would have to be negative is left for the audit to name."""
-    if "flows" not in model.cache:
-        ends = [end for end in model.flowsheet.wiring.outlets() if end.side.inlets and end.stream and end.stream.fluid]
-        flows = (flow for end in ends for flow in end.stream.molar_flow.values())
-        model.cache["flows"] = np.array([model.index[id(flow)] for flow in flows], dtype=int)
-    flows = model.values[model.cache["flows"]]
-    return bool(len(flows) and flows.min() < -1e-7 * flows.max())
-
-
-def is_spurious(model: Model) -> bool:
-    """Whether the solution has a negative flow, or a recycle so vast that the feed is lost in its round-off."""
-    if has_negative_flow(model):
-        return True
-    if "fed" not in model.cache:
-        feeds = [end.stream for end in model.flowsheet.wiring.feeds() if end.stream and end.stream.fluid]
-        model.cache["fed"] = [model.index[id(flow)] for stream in feeds for flow in stream.molar_flow.values()]
-    flows, fed = model.values[model.cache["flows"]], model.values[model.cache["fed"]]
-    return bool(len(flows) and len(fed) and flows.max() > 1e10 * abs(fed).max() > 0)
+_HOLDS = 1e-9
 
 
 def refuse_undetermined(problem: Problem) -> None:
@@ -60,10 +39,11 @@ def refuse_undetermined(problem: Problem) -> None:
     # A setting that is truly zero is judged by the terms that it stands beside.
     size = np.where(abs(x) > 1e-8 * columns, abs(x), columns)
     is_loose = 1e-15 * factor.sensitivity() > 1e-3 * size
-    if loose := {id(model.leaves[leaf]) for leaf in free[places[is_loose[places]]]}:
+    if len(loose := free[places[is_loose[places]]]):
         paths = {id(e.numerator): path for path, e in reversed(model.flowsheet.entries().items()) if e.is_variable}
+        names = sorted(paths.get(id(model.leaves[leaf]), model.names[leaf]) for leaf in loose)
         raise SpecificationError(
-            f"The specifications do not settle {listed(sorted(paths[key] for key in loose))}: other values meet them "
+            f"The specifications do not settle {listed(names, most=4)}: other values meet them "
             "just as well. Either two specifications say the same, or one is a limit that is only approached, such as "
             "equilibrium, a pinch or an empty stream. Specify something else, or a value short of the limit."
         )
@@ -115,91 +95,47 @@ def refuse_accumulation(model: Model) -> None:
             )
 
 
-@dataclass
-class Stall:
-    """How near to its specifications a flowsheet came: (path, wanted, attained, unit), and what the unknowns did."""
-
-    missed: list[tuple[str, float, float, str]]
-    reason: str
-    # Only sizes were solved for, and they did move: no other guess of them will do better.
-    is_final: bool
-    cause: str
-    # Nothing at all was attained, as in a reactor that is washed out.
-    is_idle: bool
-
-    @property
-    def gap(self) -> float:
-        return sum(abs(wanted - got) / max(abs(wanted), abs(got), 1e-300) for _, wanted, got, _ in self.missed)
-
-
-def stall_of(problem: Problem, rated: Selection, first: Array, wanted: Array, rtol: float) -> Stall:
-    """Describe the point at which a homotopy from the values ``first`` gave up."""
+def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str | None) -> str:
+    """Why there is no solution. ``negative`` is the path of a flow that was below zero in a root that was rejected."""
     model = problem.model
-    Problem(model, rated, problem.parts).solve(rtol)
-    specified = [(leaf, leaf.value) for leaf in map(model.leaves.__getitem__, rated.free) if leaf.fixed]
-    entries = model.flowsheet.entries()
-    try:
-        model.write()
-        for leaf, _ in specified:
-            leaf.set_value(float(model.values[model.index[id(leaf)]]), skip_validation=True)
-        missed, within = [], set(model.leaves_in(problem.parts).tolist())
-        for path, entry in model.flowsheet.specified_entries().items():
-            if (leaf := model.index.get(id(entry.handle))) in within:
-                attained = entry.evaluate()
-                if not abs(attained - wanted[leaf]) <= 1e-8 * abs(wanted[leaf]) + 1e-14:
-                    missed.append((path, float(wanted[leaf]), attained, entry.unit))
-        causes = [cause for unit in model.flowsheet.wiring.units.values() if (cause := unit.explain_limit())]
-    finally:
-        for leaf, number in specified:
-            leaf.set_value(number, skip_validation=True)
-    reasons, freed = [], np.setdiff1d(problem.selection.free, rated.free)
-    sizes = [model.index[id(size)] for unit in model.flowsheet.wiring.units.values() for size in unit.outline.sizes]
-    for leaf in freed:
-        path, entry = next(((p, e) for p, e in entries.items() if e.numerator is model.leaves[leaf]), (None, None))
-        if path and entry:
-            now, before, low, high = model.values[leaf], first[leaf], model.lower[leaf], model.upper[leaf]
-            if min(now - low, high - now) < 1e-4 * min(before - low, high - before):
-                reasons.append(
-                    f"{path} at its limit of {with_unit(low if now - low < high - now else high, entry.unit)}"
-                )
-            else:
-                reasons.append(f"{path} = {with_unit(now, entry.unit)}")
-    has_moved = not np.allclose(model.values[freed], first[freed], rtol=1e-3, atol=0)
-    is_idle = all(abs(attained) < 1e-6 * abs(aim) for _, aim, attained, _ in missed)
-    is_final = has_moved and not is_idle and bool(np.isin(freed, sizes).all())
-    if is_final and any("conversion" in path for path, *_ in missed):
-        causes.append("Equilibrium or a limiting reactant stops it there.")
-    return Stall(missed, listed(reasons), is_final, f" {causes[0]}" if causes else "", is_idle)
-
-
-def explain(problem: Problem, passes: Passes, stalls: list[Stall]) -> str:
-    for start in [*passes.failed, *passes.starts.values()]:
+    model.write()
+    if lacking := _missing_feed(passes):
+        return lacking
+    # A unit's account quotes values, so it counts only where the unit's inlets are final.
+    settled = passes.settled()
+    for start in sorted(settled, key=lambda start: start.solved is not None):
         if account := start.explain():
             return account
     if nearest := min((stall for stall in stalls if stall.missed), key=lambda stall: stall.gap, default=None):
-        return _unreachable(nearest)
-    for unit, start in passes.starts.items():
-        for side in unit.outline.sides.values() if not start.solved else ():
-            streams = [unit.outline.streams[name] for name in side.inlets if name in unit.outline.streams]
-            problem.model.write()
+        return nearest.words
+    for start in (start for start in settled if not start.solved):
+        outline = start.unit.outline
+        for side in outline.sides.values():
+            streams = [outline.streams[name] for name in side.inlets if name in outline.streams]
             if streams and all(evaluate(s.total_flow if s.flow is None else s.flow) == 0 for s in streams):
-                return f"Nothing flows into {unit.outline.name}.{side.inlets[0]}. Give it a flow, or take the unit out."
+                return f"Nothing flows into {outline.name}.{side.inlets[0]}. Give it a flow, or take the unit out."
     if growing := _growing(passes):
         return growing
+    if negative:
+        return (
+            f"No steady state was found in which every flow is positive: the equations were met only with {negative} "
+            "below zero. Feed more of that species, ask for less reaction, or add a purge."
+        )
+    hints = [hint for start in passes.failed if start.reached and (hint := start.unit.explain_stop())]
     return (
-        f"No solution was found. {worst_equations(problem)} Check that the specifications of these units can be met; "
-        "rating them at a fixed size shows what they can reach."
+        f"No solution was found. {hints[0] if hints else worst_equations(problem)} Check that the specifications of "
+        "these units can be met; rating them at a fixed size shows what they can reach."
     )
 
 
-def _unreachable(stall: Stall) -> str:
-    asked = listed(f"{path} = {with_unit(wanted, unit)}" for path, wanted, _, unit in stall.missed)
-    attained = listed(f"{got:.4g} {unit}".strip() for _, _, got, unit in stall.missed)
-    where = f", with {stall.reason}" if stall.reason else ""
-    return (
-        f"{asked} cannot be reached: the nearest attainable is {attained}{where}.{stall.cause} Ask for a value within "
-        "that limit."
-    )
+def _missing_feed(passes: Passes) -> str | None:
+    for unit in passes.starts:
+        inlets = [unit.outline.streams[name] for name in unit.outline.inlets if name in unit.outline.streams]
+        for trace in unit.outline.traces:
+            is_absent = not any(evaluate(inlet.molar_flow.get(trace.species, 0)) for inlet in inlets)
+            if Smoothing.POLE in trace.uses and trace.is_out_of_reach and is_absent:
+                return trace.missing_feed(unit.outline.name)
+    return None
 
 
 def _growing(passes: Passes) -> str | None:
@@ -208,9 +144,9 @@ def _growing(passes: Passes) -> str | None:
             if name.startswith("molar_flow") and len(values) > 1 and values[-1] > max(values[-2], 30 * values[0]):
                 species = name.removeprefix("molar_flow ")
                 return (
-                    f"No steady state was found: the flow of {species} in {link.source.path} grows with every "
-                    "pass round "
-                    f"the loop, so more {species} enters than can react or leave. Add a purge, or enlarge the reactor."
+                    f"No steady state was found: the flow of {species} in {link.source.path} grows with every pass "
+                    f"round the loop. If more {species} enters than can react or leave, add a purge or enlarge the "
+                    "reactor."
                 )
     return None
 
@@ -220,6 +156,8 @@ def worst_equations(problem: Problem) -> str:
     x = problem.pull()
     with np.errstate(all="ignore"):
         misfit = np.nan_to_num(abs(problem.residual(x)) / scales(problem, x)[1], nan=np.inf)
+    if misfit.max(initial=0) <= _HOLDS:
+        return "The equations hold, but the error of the mesh could not be brought within rtol."
     specified = {id(entry.equation): path for path, entry in problem.model.flowsheet.specified_entries().items()}
     worst: dict[str, float] = {}
     for place in np.argsort(-misfit)[:500]:
@@ -228,7 +166,7 @@ def worst_equations(problem: Problem) -> str:
             words = f"the specification of {specified[id(row.origin)]}"
         else:
             words = f"the {row.words}" + (f" in {row.level.unit.outline.name}" if row.level.unit else "")
-        if len(worst) < 3 and (misfit[place] > 1e-9 or not worst):
+        if len(worst) < 3 and misfit[place] > _HOLDS:
             worst.setdefault(words, misfit[place])
     found = (
         f"{words} ({'not a number' if off > 1e300 else f'off by {100 * off:.2g} %'})" for words, off in worst.items()

@@ -28,12 +28,12 @@ class Passes:
         self.has_loops = any(self._tears(group) for group in self.groups)
         self.reset()
 
-    def reset(self, stretch: int = 0, *, is_seeded: bool = False) -> None:
+    def reset(self, stretch: int = 0, *, is_seeded: bool = False, designs: bool = True) -> None:
         self._is_seeded = is_seeded
         self._visited: set[Member] = set()
         self.growth: dict[Link, list[Array]] = {}
         for start in self.starts.values():
-            start.reset(stretch, is_seeded=is_seeded)
+            start.reset(stretch, is_seeded=is_seeded, designs=designs)
 
     def adopt(self, units: set[Member]) -> None:
         """Take the values that some units hold as their last solution."""
@@ -85,6 +85,18 @@ class Passes:
             if not np.isin(start.plan.held, start.solved.selection.free).all():
                 break
         return None
+
+    def settled(self) -> list[UnitStart]:
+        """The units whose inlets no guess, loop or failure upstream has a say in."""
+        found: list[UnitStart] = []
+        final: set[Member] = set()
+        for group in self.groups:
+            start = self.starts[group[0]]
+            if not self._tears(group) and all(link.source.unit in final for link in self._links_into[start.unit]):
+                is_guessed = not np.isin(start.plan.held, (start.solved or start.rating).selection.free).all()
+                found += [] if is_guessed and start.part.children else [start]
+                final |= {start.unit} if start.solved and not is_guessed else set()
+        return found
 
     def as_rated(self) -> Selection:
         """The whole flowsheet with each unit posed as it was last solved: square, and nearly satisfied."""

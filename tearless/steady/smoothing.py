@@ -170,7 +170,7 @@ def _gauge_of(model: Model, part: Level) -> _Gauge | None:
         present = contents.concentration[trace.species]
         # A reactant of order zero may truly be absent, so it is judged by how much of it is used.
         runs_out = bool(trace.uses & {Smoothing.STOP, Smoothing.SURGE})
-        levels.append(present + 1e-2 * part.unit.used(trace.species) / contents.flow if runs_out else present)
+        levels.append(present + 1e-2 * part.unit.consumption_of(trace.species) / contents.flow if runs_out else present)
     kernel = Kernel((x, part.name) for x in [*levels, sum(contents.concentration.values())])
     model.bind(kernel, level)
     return _Gauge(part, level, traces, kernel)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,14 @@ from tearless.steady.continuation import ROUGH, homotopy, relax
 from tearless.steady.passes import Passes
 from tearless.steady.problem import Problem
 from tearless.steady.results import result_of
+from tearless.steady.spurious import Flows, is_spurious
 from tearless.steady.square_ipopt import solve_with_ipopt
+from tearless.steady.stall import Shortfall, Stall
 from tearless.steady.state import load_state
 from tearless.steady.structure import Structure, structure_of
 
 _SOFTNESS = 1e6
+_MOST_CARRIES = 3
 _DURATION = Kind("time", TIME.unit, 0, above_low=True)
 
 
@@ -63,6 +67,8 @@ class Steady:
         self.problem: Problem = kept[1]
         self.specified: Array = self.model.values.copy()
         self.method = ""
+        # The path of a flow that was below zero in a root that the search has rejected.
+        self._negative: str | None = None
 
     @property
     def passes(self) -> Passes:
@@ -110,7 +116,8 @@ class Steady:
         before, wanted = self.model.snapshot(), self.wanted_values()
         self.model.values[:] = wanted
         self.method = "Newton's method from an earlier solution"
-        if self.problem.solve(self.rtol, rounds=6, coarsen=True, iterations=12, least_damping=1):
+        is_solved = self.problem.solve(self.rtol, rounds=6, coarsen=True, iterations=12, least_damping=1)
+        if is_solved and not self._is_spurious():
             return True
         self.model.restore(before)
         self.method = "continuation from an earlier solution"
@@ -150,22 +157,15 @@ class Steady:
 
     def _search(self) -> None:
         model, passes = self.model, self.passes
-        stalls: list[diagnosis.Stall] = []
-        for stretch, is_seeded in (0, False), (0, True), (1, True), (-2, False), (2, False), (-5, False), (5, False):
-            # A reaction that needs its own product only starts where there already is some.
-            if is_seeded and not (stalls and stalls[-1].is_idle):
-                continue
+        stalls: list[Stall] = []
+        self._negative = None
+        for stretch, is_seeded, designs in self._starts(stalls):
             self.respecify()
-            passes.reset(stretch, is_seeded=is_seeded)
+            passes.reset(stretch, is_seeded=is_seeded, designs=designs)
             passes.run(self.rtol, passes=8, tolerance=1e-3, boldness=20)
-            if not (stretch or is_seeded):
+            if designs and not (stretch or is_seeded):
                 diagnosis.refuse_accumulation(model)
-                if (start := passes.first_beyond_reach()) and start.design and start.rate_at_plateau(self.rtol):
-                    stall = diagnosis.stall_of(
-                        start.design, start.plan.rating, 0 * model.values, self.wanted_values(), self.rtol
-                    )
-                    self.respecify()
-                    raise SolveError(diagnosis.explain(self.problem, passes, [stall]))
+                self._refuse_beyond_reach()
             self.method = "IPOPT from a march"
             if self._finish():
                 return
@@ -178,31 +178,71 @@ class Steady:
             self.method = "homotopy in the specifications"
             rated = Problem(model, passes.as_rated())
             rated.holds_laws = False
-            if not passes.failed and self._solve_rated(rated):
-                self.problem.anchor_peaks()
-                wanted = self.wanted_values()
-                first = model.values.copy()
-                if homotopy(self.problem, wanted) == 1 and self._refine():
-                    return
-                stalls.append(diagnosis.stall_of(self.problem, rated.selection, first, wanted, self.rtol))
-            has_guesses = not np.isin(self.structure.selection.free, rated.selection.free).all()
-            if stalls and stalls[-1].is_final:
-                break
-            if not (has_guesses or any(start.plan.held for start in passes.starts.values())):
-                break
+            if not passes.failed and self._solve_rated(rated) and self._carry_to_specifications(rated, stalls):
+                return
         self.respecify()
         if not passes.failed:
             diagnosis.refuse_meaningless(model)
-        raise SolveError(diagnosis.explain(self.problem, passes, stalls))
+        raise SolveError(diagnosis.explain(self.problem, passes, stalls, self._negative))
+
+    def _starts(self, stalls: list[Stall]) -> Iterator[tuple[int, bool, bool]]:
+        """How far to stretch the guesses, whether to seed every species, and whether units may meet their own
+        specifications. Each start is chosen in the light of how the ones before it ended.
+        """
+        has_guesses = any(start.plan.held for start in self.passes.starts.values())
+        yield 0, False, True
+        # A reaction that needs its own product only starts where there already is some.
+        for stretch in (0, 1)[: 1 + has_guesses]:
+            if self._negative or (stalls and stalls[-1].is_idle):
+                yield stretch, True, True
+        # A unit may have met its specification with a negative flow. From a rating, the limit shows.
+        if has_guesses and self._negative and not stalls:
+            yield 0, False, False
+        for stretch in (-2, 2, -5, 5) if has_guesses else ():
+            if not (stalls and stalls[-1].is_final):
+                yield stretch, False, True
+
+    def _refuse_beyond_reach(self) -> None:
+        """Raise if a tube was marched until it came no nearer to its specification."""
+        start = self.passes.first_beyond_reach()
+        if start and start.design and start.rate_at_plateau(self.rtol):
+            wanted = self.wanted_values()
+            shortfall = Shortfall(start.design, start.plan.rating, np.zeros(len(wanted)), wanted, self.rtol)
+            if shortfall.converge():
+                stall = shortfall.describe(is_tested=True)
+                self.respecify()
+                raise SolveError(diagnosis.explain(self.problem, self.passes, [stall], None))
+
+    def _carry_to_specifications(self, rated: Problem, stalls: list[Stall]) -> bool:
+        """From a rating, move the results to their specified values. Where that ends short, add to ``stalls``."""
+        wanted = self.wanted_values()
+        shortfall = Shortfall(self.problem, rated.selection, self.model.values.copy(), wanted, self.rtol)
+        for attempts_left in range(_MOST_CARRIES - 1, -1, -1):
+            self.problem.anchor_peaks()
+            if homotopy(self.problem, wanted, keeps_positive=True) == 1 and self._refine():
+                return True
+            if not shortfall.converge():
+                break
+            has_moved = shortfall.move_nearer()
+            if not (has_moved and attempts_left):
+                stalls += [shortfall.describe(is_tested=not has_moved)] if shortfall.converge() else []
+                break
+        return False
 
     def _solve_rated(self, rated: Problem) -> bool:
         before = self.model.snapshot()
         for attempt in (lambda problem: True, lambda problem: homotopy(problem, attempts=60) == 1, relax):
             rated.pull()
-            if attempt(rated) and rated.solve(ROUGH) and not diagnosis.is_spurious(self.model):
+            if attempt(rated) and rated.solve(ROUGH) and not self._is_spurious():
                 return True
             self.model.restore(before)
         return False
+
+    def _is_spurious(self) -> bool:
+        flows = Flows.of(self.model)
+        if (place := flows.negative(self.model.values)) is not None:
+            self._negative = flows.path(place)
+        return is_spurious(self.model)
 
     def _finish(self) -> bool:
         """Solve everything at once from the marched values. A failure leaves them as they were."""
@@ -226,14 +266,16 @@ class Steady:
     def _refine(self) -> bool:
         """Polish to round-off and hold the mesh error. A front that splitting does not catch is marched anew."""
         problem = self.problem
-        if not (problem.newton() and self._sharpen()):
+        if not problem.newton() or (self._is_spurious() and not problem.system.axes):
+            return False
+        if not self._sharpen():
             return False
         for _ in range(4):
             if problem.solve(self.rtol, rounds=4):
-                return not diagnosis.is_spurious(self.model)
+                return not self._is_spurious()
             failing = {axis.unit for axis, errors in problem.mesh_errors().items() if errors.max() > self.rtol}
             marched = [start for unit, start in self.passes.starts.items() if unit in failing and start.is_marched]
-            if not marched:
+            if not marched or self._is_spurious():
                 break
             before = self.model.snapshot()
             for start in marched:
@@ -243,4 +285,4 @@ class Steady:
             if not problem.newton():
                 self.model.restore(before)
                 break
-        return problem.solve(self.rtol) and not diagnosis.is_spurious(self.model)
+        return problem.solve(self.rtol) and not self._is_spurious()

@@ -15,8 +15,11 @@ from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax
 from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
+from tearless.steady.spurious import has_negative_flow
 from tearless.steady.square_ipopt import solve_with_ipopt
 from tearless.steady.two_way import two_way_starts
+
+_MOST_DESIGN_FAILURES = 3
 
 
 class UnitStart:
@@ -39,24 +42,24 @@ class UnitStart:
 
     @property
     def traces(self) -> list[int]:
-        """Where a reactant may run out between two fixed ends, Newton's method needs the rate to stop gently at first."""
+        """The traces to soften: between two fixed ends, Newton's method needs a rate to stop gently at first."""
         if all(level.is_one_way for level in self.part.children):
             return []
         leaves = (self.model.index.get(id(trace.parameter)) for trace in self.unit.outline.traces if trace.is_abrupt)
         return [leaf for leaf in leaves if leaf is not None]
 
-    def reset(self, stretch: int = 0, *, is_seeded: bool = False) -> None:
+    def reset(self, stretch: int = 0, *, is_seeded: bool = False, designs: bool = True) -> None:
         self.unit.outline.is_seeded = is_seeded
         self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
         self.solved: Problem | None = None
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
         self.plateau: float | None = None
-        self._design_failures = 0
+        self._design_failures = 0 if designs else _MOST_DESIGN_FAILURES
 
     def solve(self, rtol: float) -> bool:
         """Solve for the present inlets: from the last solution if that is near, else from nothing."""
-        wants_design = self.design is not None and self._design_failures < 3
+        wants_design = self.design is not None and self._design_failures < _MOST_DESIGN_FAILURES
         last = self.solved if self.solved is self.design or not wants_design else None
         if last and last.solve(max(rtol, ROUGH), rounds=2, iterations=6, least_damping=1, tolerance=1e-7):
             return True
@@ -109,7 +112,8 @@ class UnitStart:
         model.read(n for n in leaves if not (model.fixed[n] and model.leaves[n].is_variable_type()))
         model.values[self.traces] *= self.softness
         self._respecify()
-        model.values[held] = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
+        settings = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
+        model.values[held] = np.clip(settings, model.lower[held], model.upper[held])
         self.part.flatten()
         if before:
             before.newton()
@@ -182,12 +186,20 @@ class UnitStart:
         ways.append(lambda p: self.uses_ipopt and solve_with_ipopt(p, is_quiet=True))
         for attempt in ways:
             self.model.restore(guessed)
-            if attempt(problem) and problem.solve(ROUGH):
+            if attempt(problem) and problem.solve(ROUGH) and not self._has_strayed():
                 return True
             if self.reached is not None and self.explain():
                 return False
         self.model.restore(guessed)
         return False
+
+    def _has_strayed(self) -> bool:
+        """Whether a unit with an axis has come to a root with a negative flow, from inlets that have none."""
+        if not self.part.children or not has_negative_flow(self.model, [self.part]):
+            return False
+        streams = self.unit.outline.streams
+        inlets = [flow for name in self.unit.outline.inlets for flow in streams[name].molar_flow.values()]
+        return all(self.model.values[self.model.index[id(flow)]] >= 0 for flow in inlets)
 
     def _grow(self, problem: Problem) -> bool:
         """Start from a unit a millionth of the size, and let it grow."""

@@ -18,8 +18,8 @@ from tearless.equations.model import OutOfTime
 from tearless.errors import InputError, SolveError, TearlessWarning
 from tearless.quantities import as_pint, shown, with_unit
 from tearless.result import Result
-from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.solve import Steady
+from tearless.steady.spurious import has_negative_flow
 
 # The least number of steps across the range.
 _STEPS = 40

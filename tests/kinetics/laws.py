@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import solve_bvp, solve_ivp
-from scipy.optimize import fsolve
 
 from tearless import Flowsheet, Liquid, Reaction
 from unit_models import CSTR, PFR, BatchReactor, DispersionReactor, Feed, Mixer, PackedBed, Splitter
@@ -132,11 +131,6 @@ def integrate(slope, start, end, **options):
     return found
 
 
-def settle(miss, start):
-    """A root near ``start``, found in logarithms so that traces are as accurate as the rest."""
-    return np.exp(fsolve(lambda u: miss(np.exp(u)), np.log(start), xtol=1e-11, factor=0.1, full_output=True)[0])
-
-
 def reference(chemistry, reactor, is_recycled):
     """The product's concentrations. A tank's recycle changes nothing."""
     fed, time, share = chemistry.fed, chemistry.time, RETURNED * is_recycled
@@ -156,16 +150,25 @@ def reference(chemistry, reactor, is_recycled):
 
 
 def dispersed(chemistry, share):
-    """Danckwerts's problem, with the recycle in its inlet condition, from the tank's solution."""
+    """Danckwerts's problem, with the recycle in its inlet condition. None if it is not solved from the tank's solution.
+
+    Each species is scaled by its last estimate, so the second round makes traces as accurate as the rest.
+    """
     size, count, time = reference(chemistry, "tank", False), len(chemistry.fed), (1 - share) * chemistry.time
-    fed = chemistry.fed / size
 
     def slopes(_, y):
         c, total = y[:count], y[count:]
         return np.vstack([PECLET * (c - total), time * chemistry.formation(c * size[:, None]) / size[:, None]])
 
     def ends(first, last):
-        return np.r_[first[count:] - (1 - share) * fed - share * last[:count], last[:count] - last[count:]]
+        entering = (1 - share) * chemistry.fed / size + share * last[:count]
+        return np.r_[first[count:] - entering, last[:count] - last[count:]]
 
-    found = solve_bvp(slopes, ends, np.linspace(0, 1, 60), np.ones((2 * count, 60)), tol=1e-7, max_nodes=4000)
-    return found.y[:count, -1] * size if found.success and found.y[:count].min() > 0 else None
+    x, y = np.linspace(0, 1, 60), np.ones((2 * count, 60))
+    for _ in range(2):
+        found = solve_bvp(slopes, ends, x, y, tol=1e-7, max_nodes=4000)
+        if not (found.success and found.y[:count].min() > 0):
+            return None
+        product, largest = found.y[:count, -1] * size, found.y[:count].max(axis=1)
+        x, y, size = found.x, found.y / np.tile(largest, 2)[:, None], size * largest
+    return product

@@ -18,6 +18,7 @@ from tearless.model.stream import Stream
 from tearless.model.unit import Unit, propose
 from tearless.quantities import CONVERSION, EXTENT, POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME, Kind
 from tearless.wording import known_species, listed
+from unit_models.parts.limits import what_limits
 from unit_models.parts.thermal import Surface
 
 _MOLAR_RATIO = Kind("molar ratio", "")
@@ -156,6 +157,7 @@ class Reactor(Unit):
     def add_performance(
         self, fed: Mapping[str, Any], fed_flow: Any, fed_temperature: Any, outlet: Stream, volume: Any
     ) -> None:
+        self._given["ends"] = fed, fed_temperature, outlet
         entries = self.outline.entries
         entries |= self.performance(fed, outlet.molar_flow)
         entries.setdefault("temperature", outlet.entries["temperature"])
@@ -194,14 +196,17 @@ class Reactor(Unit):
     def formed(self, species: str) -> Any:
         return sum(counts.get(species, 0) * self.extent[name] for name, counts in self.kinetics.stoichiometry.items())
 
-    def used(self, species: str) -> Any:
+    def consumption_of(self, species: str) -> Any:
         changes = [
             counts[species] * self.extent[r] for r, counts in self.kinetics.stoichiometry.items() if species in counts
         ]
         return sum(abs(change) - change for change in changes) / 2
 
-    def explain_failure(self, reached: float | None) -> str | None:
-        return self.kinetics.missing_feed()
+    def species_made(self) -> list[str]:
+        return self.kinetics.species(1)
+
+    def explain_limit(self) -> str | None:
+        return what_limits(self.outline.name, self.kinetics, *self._given["ends"])
 
     def heat_added(self) -> Any:
         duty = self.outline.entries["duty"]

@@ -15,9 +15,9 @@ from tearless.equations.model import Effort, OutOfTime, Snapshot, compiled
 from tearless.errors import InputError, SolveError, SpecificationError
 from tearless.model.entries import Entry
 from tearless.result import Result
-from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.problem import Problem
 from tearless.steady.solve import Steady
+from tearless.steady.spurious import has_negative_flow
 from tearless.steady.square_ipopt import scales
 from tearless.studies.fit.parameters import Parameters
 from tearless.studies.fit.profiles import Profile

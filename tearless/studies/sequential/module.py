@@ -11,8 +11,8 @@ from scipy.optimize import least_squares
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
 from tearless.equations.model import Selection
-from tearless.model.wiring import End
 from tearless.steady.problem import Problem
+from tearless.steady.spurious import has_negative_flow
 from tearless.steady.square_ipopt import scales
 from tearless.steady.unit_start import UnitStart
 from tearless.studies.sequential.roots import Stuck
@@ -33,9 +33,6 @@ class Module:
         self.start, self.model, self.part, self.whole = start, start.model, start.part, whole
         self.leaves = self.model.leaves_of[self.part]
         start.uses_ipopt = False
-        streams = [End(start.unit, name).stream for name in start.unit.outline.outlets if start.unit.outline.inlets]
-        flows = [flow for stream in streams if stream and stream.fluid for flow in stream.molar_flow.values()]
-        self._flows = np.array([self.model.index[id(flow)] for flow in flows], dtype=int)
         self.designs = False
         self._is_guessed = False
         self._solved_at: tuple[bytes, float] | None = None
@@ -103,8 +100,7 @@ class Module:
         return False
 
     def _has_negative_flow(self) -> bool:
-        flows = self.model.values[self._flows]
-        return bool(len(flows) and flows.min() < -1e-7 * flows.max())
+        return has_negative_flow(self.model, [self.part])
 
     def _failure(self) -> Stuck:
         return Stuck(self.start.explain() or f"The equations of {self.part.name} have no solution for its inlet.")

@@ -8,6 +8,7 @@ from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
 from tearless.steady.newton import Factor, Singular
 from tearless.steady.problem import Problem
+from tearless.steady.spurious import has_negative_flow
 from tearless.studies.sweep.chord import Chord
 
 # Two states are different if some variable differs by this share of its size.
@@ -83,7 +84,14 @@ class Branch:
         tangents = forward, -self._tangent(arrival, after, -move)
         if not all((abs(tangent[outer] - change) <= allowed).all() for tangent in tangents):
             return False
-        return problem.hold_mesh(self.rtol, rounds=10, coarsen=True, iterations=8, least_damping=1)
+        if has_negative_flow(self.model):
+            return False
+        if not problem.hold_mesh(self.rtol, rounds=10, coarsen=True, iterations=8, least_damping=1):
+            return False
+        if problem.hold_laws(self.rtol):
+            self.chord.forget()
+            self.chord.factorise()
+        return True
 
     def _tangent(self, factor: Factor, x: Array, move: Array) -> Array:
         """The change in the unknowns that ``move`` would make if the equations were linear."""

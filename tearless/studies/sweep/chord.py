@@ -9,6 +9,8 @@ import numpy as np
 from tearless.equations.kernel import Array
 from tearless.steady.newton import TRACE_SHARE, Factor
 from tearless.steady.problem import Problem
+from tearless.steady.smoothing import Smoothed
+from tearless.steady.spurious import Flows
 
 _REMEMBERED = 8
 # Extrapolation may magnify the errors of the remembered solutions by no more than this.
@@ -68,11 +70,18 @@ class Chord:
         elif len(targets) == self.batch and (iterations == 1 or work <= _BATCH_COST):
             self.batch *= 1 + (2 * self.batch <= min(_MOST_POINTS, _MOST_NUMBERS / stack.shape[1]))
         count = len(stack)
-        while count and not all(
-            x.max() <= self.rtol for x in self.problem.system.mesh_errors(outputs[:count]).values()
-        ):
+        while count and not self._is_accurate(stack[:count], outputs[:count]):
             count //= 2
         return stack[:count]
+
+    def _is_accurate(self, stack: Array, outputs: Array) -> bool:
+        problem, smoothed, flows = self.problem, Smoothed.of(self.problem.model), Flows.of(self.problem.model)
+        assert self._factor
+        return (
+            all(errors.max() <= self.rtol for errors in problem.system.mesh_errors(outputs).values())
+            and all(flows.negative(z) is None for z in stack[(stack[:, flows.leaves] < 0).any(axis=1)])
+            and (not smoothed.traces or smoothed.hold(problem, stack, self._factor, self.rtol))
+        )
 
     def advance(self, z: Array) -> None:
         """Make one of the solutions the model's."""
