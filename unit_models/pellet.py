@@ -18,7 +18,7 @@ from unit_models.parts.parameters import Parameters
 from unit_models.parts.pellet_model import KEYWORDS, PelletData, PelletModel
 from unit_models.parts.pellet_report import pellet_entries, verdicts
 
-_BULK = ("temperature", "pressure", "concentration", "mole_fraction", "partial_pressure")
+_BULK = ("temperature", "pressure", "concentration", "mass_concentration", "mole_fraction", "partial_pressure")
 
 
 class Pellet(Unit):

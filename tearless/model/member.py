@@ -66,6 +66,8 @@ class Outline:
     # A mutable parameter that multiplies the axial dispersion, so that at 0 the unit can be marched as plug flow.
     mixing: Any = None
     traces: list[Trace] = field(default_factory=list)
+    # The observed rates of pellets along an axis, whose equations can have several solutions at one point.
+    pellet_rates: list[Any] = field(default_factory=list)
     # Set while the search tries starts that already hold some of every species.
     is_seeded: bool = False
     notes: list[str] = field(default_factory=list)

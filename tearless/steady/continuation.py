@@ -26,9 +26,13 @@ def follow(
     *,
     attempts: int = 120,
     least_step: float = 1e-14,
+    resolution: float = 0.0,
     keeps_positive: bool = False,
 ) -> float:
-    """Carry a solution along as ``move`` goes from 0 to 1. Returns how far it got, and leaves the model there."""
+    """Carry a solution along as ``move`` goes from 0 to 1. Returns how far it got, and leaves the model there.
+
+    It gives up at steps below ``least_step``, or below ``resolution`` times the way that it has come.
+    """
     done, step = 0.0, 1.0
     for _ in range(attempts):
         before, aim = problem.model.snapshot(problem.parts), min(done + step, 1.0)
@@ -43,7 +47,7 @@ def follow(
         else:
             problem.model.restore(before)
             step = (aim - done) / 4
-            if step < max(least_step, 1e-7 * min(done, 1 - done)):
+            if step < max(least_step, resolution * done, 1e-7 * min(done, 1 - done)):
                 break
     move(done)
     return done

@@ -13,6 +13,7 @@ from tearless.model.entries import evaluate
 from tearless.model.wiring import End
 from tearless.steady.newton import Factor
 from tearless.steady.passes import Passes
+from tearless.steady.pellet_jumps import front_message
 from tearless.steady.problem import Problem
 from tearless.steady.square_ipopt import scales
 from tearless.steady.stall import Stall
@@ -95,6 +96,15 @@ def refuse_accumulation(model: Model) -> None:
             )
 
 
+def refuse_jump(passes: Passes) -> None:
+    """Raise if a bed's pellets jump between states, and no guess of another setting or of its inlet is the cause."""
+    for start in passes.settled():
+        if start.jump is not None and start.growth and set(start.plan.held) <= {start.growth.size}:
+            size = passes.model.leaves[start.growth.size]
+            path, entry = next((p, e) for p, e in passes.model.flowsheet.entries().items() if e.numerator is size)
+            raise SolveError(front_message(start.part.name, f"at about {path} = {start.jump:.3g} {entry.unit}"))
+
+
 def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str | None) -> str:
     """Why there is no solution. ``negative`` is the path of a flow that was below zero in a root that was rejected."""
     model = problem.model
@@ -104,8 +114,10 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str
     # A unit's account quotes values, so it counts only where the unit's inlets are final.
     settled = passes.settled()
     for start in sorted(settled, key=lambda start: start.solved is not None):
-        if account := start.explain():
+        if not (start.has_guessed_settings and start.part.children) and (account := start.explain()):
             return account
+    if jumping := next((start for start in passes.starts.values() if start.jump is not None), None):
+        return front_message(jumping.part.name)
     if nearest := min((stall for stall in stalls if stall.missed), key=lambda stall: stall.gap, default=None):
         return nearest.words
     for start in (start for start in settled if not start.solved):

@@ -19,6 +19,8 @@ from tearless.steady.problem import MOST_ELEMENTS
 
 # How many times its guessed size a unit may grow in search of a specification.
 _FARTHEST = 1e12
+# A rate that is infinite at the inlet needs a first element about as thin as a power of its trace.
+_THINNEST = 1e-60
 
 
 @dataclass
@@ -95,7 +97,7 @@ class March:
         end, width = (_FARTHEST, 0.5) if goal else (1.0, 1.0)
         distance = self._distance(goal, size, None) if goal else 0.0
         has_shrunk, history = False, [(0.0, distance)]
-        while len(self.elements) < MOST_ELEMENTS and width > max(1e-15 * self.position, 1e-30):
+        while len(self.elements) < MOST_ELEMENTS and width > max(1e-15 * self.position, _THINNEST):
             self.model.effort.spend("march steps")
             left = end - self.position
             width = left if width >= left else min(width, left / 2) if width > left / 2 else width

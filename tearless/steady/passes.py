@@ -82,7 +82,7 @@ class Passes:
                 break
             if start.solved is start.rating and start.plateau and len(start.plan.held) == 1:
                 return start
-            if not np.isin(start.plan.held, start.solved.selection.free).all():
+            if start.has_guessed_settings:
                 break
         return None
 
@@ -93,9 +93,9 @@ class Passes:
         for group in self.groups:
             start = self.starts[group[0]]
             if not self._tears(group) and all(link.source.unit in final for link in self._links_into[start.unit]):
-                is_guessed = not np.isin(start.plan.held, (start.solved or start.rating).selection.free).all()
-                found += [] if is_guessed and start.part.children else [start]
-                final |= {start.unit} if start.solved and not is_guessed else set()
+                found.append(start)
+                if start.solved and not start.has_guessed_settings:
+                    final.add(start.unit)
         return found
 
     def as_rated(self) -> Selection:

@@ -13,7 +13,9 @@ from tearless.equations.model import Model, Selection
 from tearless.equations.peaks import anchor_peaks
 from tearless.equations.system import System
 from tearless.steady.newton import Root, Square, newton
+from tearless.steady.pellet_jumps import find_front
 from tearless.steady.smoothing import Smoothed
+from tearless.steady.spurious import Flows
 
 MOST_ELEMENTS = 1500
 _MOST_LOWERINGS = 12
@@ -46,10 +48,12 @@ class Problem:
     def pull(self) -> Array:
         """Catch up with the model's meshes and values, and return the unknowns."""
         if self._system is None or not self._system.is_current:
-            self.system = self._system = system_of(self.model, self.parts)
+            self._system, self.system = None, system_of(self.model, self.parts)
             self.rows, self.columns = self.system.rows(self.selection), self.system.columns(self.selection)
             self.derivative = Jacobian(self.system.residual, self.rows, self.columns)
             self.lower, self.upper = (bound[self.columns] for bound in self.system.bounds)
+            # Last, so that an interruption leaves nothing half made.
+            self._system = self.system
         free = self.selection.free
         self.lower[: len(free)], self.upper[: len(free)] = self.model.lower[free], self.model.upper[free]
         self.z = self.system.pull()
@@ -112,7 +116,10 @@ class Problem:
         }
         for done in range(rounds + 1):
             if not self.system.axes or not self.adapt(rtol, coarsen=coarsen and not done):
-                return True
+                return find_front(self) is None
+            # No mesh is fine enough for a root that is negative, or for a front.
+            if done % 4 == 3 and (Flows.of(self.model).is_hopeless(self.parts) or find_front(self)):
+                break
             too_fine = any(axis.mesh.count > limit for axis, limit in most.items())
             if done == rounds or too_fine or not self.newton(**options):
                 break

@@ -14,12 +14,13 @@ from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
-from tearless.errors import TearlessWarning
+from tearless.errors import SolveError, TearlessWarning
 from tearless.frozen import frozen
 from tearless.model.entries import Entry
 from tearless.model.unit import Unit
 from tearless.result import Result
 from tearless.steady.audit import audit, mesh_checks, range_warnings
+from tearless.steady.pellet_jumps import find_front, front_message
 from tearless.steady.problem import Problem
 from tearless.steady.profiles import CLIPPED, profile_of, samples_of
 from tearless.steady.smoothing import Smoothed
@@ -34,6 +35,9 @@ def result_of(problem: Problem, structure: Structure, rtol: float, statistics: d
     model = problem.model
     smoothed = Smoothed.of(model)
     laws = [smoothed.check(problem, rtol)] if smoothed.traces else []
+    problem.pull()
+    if (front := find_front(problem)) and front[0].unit:
+        raise SolveError(front_message(front[0].unit.outline.name))
     problem.residual(problem.pull())
     evaluate_peaks(problem.system)
     counts = {"unknowns": len(problem.columns), "rtol": rtol, **model.effort.counts}

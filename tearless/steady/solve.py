@@ -165,10 +165,13 @@ class Steady:
             passes.run(self.rtol, passes=8, tolerance=1e-3, boldness=20)
             if designs and not (stretch or is_seeded):
                 diagnosis.refuse_accumulation(model)
+                diagnosis.refuse_jump(passes)
                 self._refuse_beyond_reach()
             self.method = "IPOPT from a march"
             if self._finish():
                 return
+            if any(start.jump is not None and not start.plan.held for start in passes.starts.values()):
+                break
             if passes.has_loops:
                 model.effort.say("Going round the loops until they settle.")
                 passes.run(self.rtol, passes=60, tolerance=1e-5, boldness=1e4)
@@ -222,6 +225,8 @@ class Steady:
             if homotopy(self.problem, wanted, keeps_positive=True) == 1 and self._refine():
                 return True
             if not shortfall.converge():
+                break
+            if any(start.note_jump() for start in self.passes.starts.values()):
                 break
             has_moved = shortfall.move_nearer()
             if not (has_moved and attempts_left):

@@ -62,6 +62,11 @@ class Flows:
                 return int(own.argmin())
         return None
 
+    def is_hopeless(self, parts: list[Level] | None) -> bool:
+        """Whether a species is below zero even where it is largest, which a coarse mesh does not explain."""
+        place = self.negative(self.model.values, parts)
+        return place is not None and self._largest_inside(self.species[place]) <= 0
+
     def _largest_inside(self, species: str) -> float:
         largest = 0.0
         for axis in self.model.axes:

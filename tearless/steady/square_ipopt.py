@@ -11,10 +11,11 @@ from tearless.steady.problem import Problem
 # A little regularisation lets MUMPS pivot on the diagonal in the order that it planned. Otherwise it puts off every
 # balance's zero pivot and takes many times as long. IPOPT tightens the pivoting if a step comes out poor.
 PIVOTING = {"perturb_always_cd": "yes", "mumps_pivtol": 1e-14, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
+_TOLERANCE, _LARGE = 1e-9, 2000
 # The start is near the solution and no bound should bind, so the barrier is all but switched off.
 _OPTIONS = {
-    "tol": 1e-9,
-    "constr_viol_tol": 1e-9,
+    "tol": _TOLERANCE,
+    "constr_viol_tol": _TOLERANCE,
     "max_iter": 50,
     "mu_init": 1e-9,
     "bound_push": 1e-9,
@@ -76,6 +77,9 @@ def solve_with_ipopt(problem: Problem, *, is_quiet: bool = False) -> bool:
         return True
     with np.errstate(all="ignore"):
         scaled = _Scaled(problem, x)
+        # IPOPT would factorise once even so, which with many species takes longer than all the rest.
+        if len(x) > _LARGE and abs(scaled.constraints(x / scaled.columns)).max() <= _TOLERANCE:
+            return True
     outcome = run_ipopt(
         scaled,
         x / scaled.columns,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from tearless.equations.kernel import Array
 from tearless.equations.level import Level
 from tearless.equations.model import Model, Selection
 from tearless.model.entries import evaluate
-from tearless.steady.continuation import ROUGH, ease_in, follow, homotopy, relax
+from tearless.steady.bed_growth import Growth
+from tearless.steady.continuation import ROUGH, ease_in, homotopy, relax
 from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
@@ -48,6 +49,10 @@ class UnitStart:
         leaves = (self.model.index.get(id(trace.parameter)) for trace in self.unit.outline.traces if trace.is_abrupt)
         return [leaf for leaf in leaves if leaf is not None]
 
+    @property
+    def has_guessed_settings(self) -> bool:
+        return not np.isin(self.plan.held, (self.solved or self.rating).selection.free).all()
+
     def reset(self, stretch: int = 0, *, is_seeded: bool = False, designs: bool = True) -> None:
         self.unit.outline.is_seeded = is_seeded
         self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
@@ -55,6 +60,8 @@ class UnitStart:
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
         self.plateau: float | None = None
+        # The size at which a bed's pellets were found to jump to another state.
+        self.jump: float | None = None
         self._design_failures = 0 if designs else _MOST_DESIGN_FAILURES
 
     def solve(self, rtol: float) -> bool:
@@ -67,12 +74,16 @@ class UnitStart:
 
     def solve_cold(self, rtol: float, wants_design: bool = True, *, keeps_settings: bool = False) -> bool:
         self.solved, design, outline = None, self.design if wants_design else None, self.unit.outline
+        self.jump = None
         self.guess(keeps_settings)
         goal = self._goal() if design and self.is_marched else None
         if goal and design:
             if self._march(rtol, *goal) and self._meet(design, rtol):
                 return True
+            jump = self.jump
             self.guess(keeps_settings)
+            if jump is not None:
+                self.model.values[goal[1]] = 0.5 * jump
         elif (
             design
             and (outline.activity is None or outline.is_seeded)
@@ -163,6 +174,12 @@ class UnitStart:
         self.reached = None if has_arrived or goal else march.position
         if goal:
             self.plateau = march.plateau and march.plateau * self.model.values[size]
+        if self.growth and self.growth.has_pellets and march.elements and not march.plateau:
+            size = self.model.values[self.growth.size]
+            if not has_arrived and self.note_jump():
+                self.jump = size * march.position
+            elif has_arrived and (place := self.growth.front_in_march()) is not None:
+                self.jump, has_arrived = size * place, False
         return has_arrived
 
     def _rate(self, rtol: float) -> bool:
@@ -171,7 +188,7 @@ class UnitStart:
         if self.is_marched:
             if self._march(rtol) and problem.solve(max(rtol, ROUGH)):
                 return True
-            if self.reached is not None and self.explain():
+            if self.jump is not None or (self.reached is not None and self.explain()):
                 return False
         elif not self.part.children and relax(problem):
             return True
@@ -182,13 +199,18 @@ class UnitStart:
             ways = [partial(ease_in, activity=activity)]
         if activity is not None and self.part.children:
             ways[:0] = two_way_starts(self.model, self.part, activity)
-        ways += self._grow, relax, lambda p: homotopy(p, attempts=40) == 1
+        if activity is not None and self.growth and self.growth.has_pellets and not self.is_marched:
+            # Pseudo-time would carry each pellet to its next state on its own, and leave a front.
+            ways[:0] = partial(ease_in, activity=activity, is_patient=False), self._grow
+        else:
+            ways.append(self._grow)
+        ways += relax, lambda p: homotopy(p, attempts=40) == 1
         ways.append(lambda p: self.uses_ipopt and solve_with_ipopt(p, is_quiet=True))
         for attempt in ways:
             self.model.restore(guessed)
             if attempt(problem) and problem.solve(ROUGH) and not self._has_strayed():
                 return True
-            if self.reached is not None and self.explain():
+            if self.jump is not None or (self.reached is not None and self.explain()):
                 return False
         self.model.restore(guessed)
         return False
@@ -201,20 +223,30 @@ class UnitStart:
         inlets = [flow for name in self.unit.outline.inlets for flow in streams[name].molar_flow.values()]
         return all(self.model.values[self.model.index[id(flow)]] >= 0 for flow in inlets)
 
+    @cached_property
+    def growth(self) -> Growth | None:
+        if not (self.part.children and self.unit.outline.sizes):
+            return None
+        growth = Growth(self.model, self.part, self.plan)
+        return growth if growth.is_possible else None
+
     def _grow(self, problem: Problem) -> bool:
-        """Start from a unit a millionth of the size, and let it grow."""
-        values, sizes = self.model.values, [self.model.index[id(size)] for size in self.unit.outline.sizes]
-        if not (self.part.children and sizes) or sizes[0] in self.plan.rating.free:
+        """A size that was only guessed may stay short of the guess."""
+        if (growth := self.growth) is None:
             return False
-        full = values[sizes[0]]
-
-        def move(share: float) -> None:
-            values[sizes[0]] = full * max(share, 1e-6)
-
-        move(0)
-        share = follow(problem, move, least_step=1e-6) if problem.solve(ROUGH) else 0.0
-        values[sizes[0]], self.reached = full, share if 0 < share < 1 else None
+        full, share = self.model.values[growth.size], growth.grow()
+        if 0 < share < 1 and growth.size in self.plan.held and growth.has_pellets:
+            return True
+        if 0 < share < 1:
+            self.note_jump()
+        self.model.values[growth.size], self.reached = full, share if 0 < share < 1 else None
         return share == 1
+
+    def note_jump(self) -> bool:
+        """Test whether a bed, as far as it has been solved, ends where its pellets jump, and keep its size there."""
+        if self.growth and self.growth.ends_at_a_jump():
+            self.jump = float(self.model.values[self.growth.size])
+        return self.jump is not None
 
     def _meet(self, design: Problem, rtol: float) -> bool:
         self._respecify()
@@ -227,9 +259,11 @@ class UnitStart:
         rated = self.model.snapshot([self.part])
         if self.solved:
             design.anchor_peaks()
-            if homotopy(design, self._wanted(), attempts=60) == 1:
+            has_pellets = self.growth is not None and self.growth.has_pellets
+            if homotopy(design, self._wanted(), attempts=60, least_step=1e-3 if has_pellets else 1e-14) == 1:
                 self.solved = design
                 return True
+            self.note_jump()
         elif self._meet(design, rtol):
             return True
         self.model.restore(rated)

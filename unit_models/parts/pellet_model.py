@@ -118,8 +118,9 @@ class PelletModel:
         return rate / self.parameters["area"] / (1 if self.is_per_mass else self.parameters["density"])
 
     def key(self, name: str) -> str:
-        """A reaction's first reactant."""
-        return next(j for j, count in self.kinetics.stoichiometry[name].items() if count < 0)
+        """A reaction's first reactant, or a source's first product."""
+        counts = self.kinetics.stoichiometry[name]
+        return next((j for j in counts if counts[j] < 0), next(iter(counts)))
 
     def diffusivity(self, species: str) -> Any:
         return self.parameters.of("diffusivity", species)
@@ -185,7 +186,8 @@ class PelletModel:
             for j, count in self.kinetics.stoichiometry[name].items()
             if count < 0
         ]
-        return reduce(lambda a, b: Expr_if(a <= b, a, b), limits)
+        # A source never runs out, so the mixture's own size serves as its scale.
+        return reduce(lambda a, b: Expr_if(a <= b, a, b), limits) if limits else sum(start.concentration.values())
 
     def order_and_modulus(self, name: str, bulk: Stream, place: Place, *, is_general: bool = True) -> tuple[Any, Any]:
         """A reaction's apparent order, and φ² = L² r² / (2 D ∫ r dc) with L = V/S; or as if first order."""
@@ -207,6 +209,7 @@ class PelletModel:
         """State the equations on a block, and return the observed rates."""
         names = self.kinetics.names
         observed = dict(self.unit.add_variable("observed_rate", self.rate_unit, index=names, block=block).items())
+        self.unit.outline.pellet_rates += observed.values()
         surface = self.surface(bulk, observed)
         if self.method == "diffusion":
             self._add_interior(block, bulk, surface, observed)
