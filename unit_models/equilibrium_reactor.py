@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyomo.environ import Constraint, Expr_if, exp, log
 
 from tearless.checks import Check
-from tearless.chemistry.constants import BoundReaction
 from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
-from tearless.chemistry.rate_laws import power_law
+from tearless.chemistry.mass_action import Equilibrium, Floats, MassAction
 from tearless.errors import InputError
 from tearless.model.dimensions import si
 from tearless.model.entries import evaluate
+from tearless.model.member import SolvedEquation
 from tearless.model.stream import Stream
+from tearless.solver.computed import computed
 from tearless.wording import listed
 from unit_models.parts.tank import Tank
+
+# A smaller flow, in mol/s, has lost digits to underflow.
+_LEAST_FLOW = 1e-300
 
 
 class EquilibriumReactor(Tank):
@@ -28,36 +34,66 @@ class EquilibriumReactor(Tank):
 
     def build(self) -> None:
         outlet = self.add_tank()
-        extent, reactions = self.add_extents(), {bound.name: bound for bound in self.kinetics.reactions}
+        extent = self.add_extents()
         self._check(outlet)
         self.sums = _sums_among(self.kinetics.stoichiometry)
         self.logarithms: dict[str, Any] = {}
-        forces = {name: self._driving_force(bound, outlet) for name, bound in reactions.items()}
+        total = outlet.total_flow / outlet.flow / si("mol/m^3")
+        for bound in self.kinetics.reactions:
+            self.logarithms[bound.name], note = log_equilibrium(bound, outlet.temperature, total)
+            self.outline.notes.append(f"{bound.name}, {bound.reaction.equation}: {note}.")
         self.redundant = Constraint(list(self.sums), rule=lambda _, name: extent[name] == 0)
         self.outline.notes += [
             f"{self.outline.name}: {name} is a sum of other reactions, so its extent is 0." for name in self.sums
         ]
-        # While the start eases the reactions in, activity < 1 makes this a stirred tank; at 1 the extent drops out.
+        # While the start eases the reactions in, activity < 1 holds them back; at 1 the extent drops out.
         self.equilibrium = Constraint(
             [name for name in extent if name not in self.sums],
-            rule=lambda _, name: self.activity * forces[name] == (1 - self.activity) * extent[name] / outlet.total_flow,
+            rule=lambda _, name: (
+                self.activity * self._driving_force(name, outlet, total)
+                == (1 - self.activity) * extent[name] / outlet.total_flow
+            ),
         )
         self.add_tank_balances(outlet)
+        if self.kinetics.names:
+            self._solve_for_composition(outlet)
 
-    def _driving_force(self, bound: BoundReaction, outlet: Stream) -> Any:
+    def _driving_force(self, name: str, outlet: Stream, total_concentration: Any) -> Any:
         """K Π x_reactants - Π x_products, divided by the larger of K and 1. Unlike ln Q, it is finite at zero."""
-        counts, total = bound.reaction.stoichiometry, outlet.total_flow / outlet.flow / si("mol/m^3")
-        logarithm, note = log_equilibrium(bound, outlet.temperature, total)
-        self.outline.notes.append(f"{bound.name}, {bound.reaction.equation}: {note}.")
-        self.logarithms[bound.name] = logarithm
-        logarithm = logarithm - sum(counts.values()) * log(total)
-        fractions = {j: outlet.molar_flow[j] / outlet.total_flow for j in counts}
-        reactants, products = (
-            power_law(fractions, {j: sign * n for j, n in counts.items() if sign * n > 0}, [], lambda _: 1e-14)
-            for sign in (-1, 1)
-        )
+        counts = self.kinetics.stoichiometry[name]
+        logarithm = self.logarithms[name] - sum(counts.values()) * log(total_concentration)
+        powers = {j: _odd_power(outlet.molar_flow[j] / outlet.total_flow, abs(n)) for j, n in counts.items()}
+        reactants, products = (math.prod(powers[j] for j, n in counts.items() if sign * n > 0) for sign in (-1, 1))
         excess = Expr_if(logarithm >= 0, logarithm, 0.0)
         return exp(logarithm - excess) * reactants - exp(-excess) * products
+
+    def _solve_for_composition(self, outlet: Stream) -> None:
+        """Give the engine the flows and extents outright, as no fixed form of these equations suits every K and feed.
+
+        The temperature and the volume, which K on flows depends on, stay among its unknowns.
+        """
+        names, stoichiometry = list(self.equilibrium), self.kinetics.stoichiometry
+        species = [j for j in outlet.species if any(j in stoichiometry[name] for name in names)]
+        law = MassAction(np.array([[stoichiometry[name].get(j, 0.0) for j in species] for name in names]))
+        arguments = [*(self.fed[j] for j in species), *(self._log_constant_on_flows(name, outlet) for name in names)]
+        found = computed(partial(_equilibrium_of, law), arguments, len(arguments))
+        share = self.activity
+        self.outline.solved += [
+            *(
+                SolvedEquation(self.material_balance[j], outlet.molar_flow[j], share * flow + (1 - share) * self.fed[j])
+                for j, flow in zip(species, found, strict=False)
+            ),
+            *(
+                SolvedEquation(self.equilibrium[name], self.extent[name], share * extent)
+                for name, extent in zip(names, found[len(species) :], strict=True)
+            ),
+            *(SolvedEquation(self.redundant[name], self.extent[name], 0.0) for name in self.sums),
+        ]
+
+    def _log_constant_on_flows(self, name: str, outlet: Stream) -> Any:
+        """What  Σ ν ln F  equals at equilibrium, with the flows in mol/s."""
+        mole_change = sum(self.kinetics.stoichiometry[name].values())
+        return self.logarithms[name] + (mole_change * log(outlet.flow / si("m^3/s")) if mole_change else 0.0)
 
     def _check(self, outlet: Stream) -> None:
         name, reactions = self.outline.name, self.kinetics.reactions
@@ -77,10 +113,41 @@ class EquilibriumReactor(Tank):
                 "theirs. Correct it, or leave it out."
             )
             yield Check("agreement of ln K", misfit, 0.1, self.outline.name, remedy)
+        outlet = self.outline.streams["outlet"]
+        flows, volume = {j: evaluate(flow) for j, flow in outlet.molar_flow.items()}, evaluate(outlet.flow)
+        for name, constraint in self.equilibrium.items():
+            if constraint.active and volume > 0:
+                counts = self.kinetics.stoichiometry[name]
+                misfit = _misfit(
+                    counts, flows, evaluate(self.logarithms[name]) + sum(counts.values()) * math.log(volume)
+                )
+                remedy = (
+                    f"the outlet misses the equilibrium of {self.kinetics.equations[name]}, so the solver has stopped "
+                    "at a wrong answer. If a trace is specified, specify its molar flow, or a larger quantity."
+                )
+                yield Check("ln Q = ln K", misfit, 1e-5, self.outline.name, remedy)
 
     def guess(self) -> None:
         super().guess()
         self.guess_for(self.outline.streams["outlet"])
+
+
+def _equilibrium_of(law: MassAction, arguments: Floats) -> Equilibrium | None:
+    species = law.stoichiometry.shape[1]
+    return law.solve(arguments[:species], arguments[species:])
+
+
+def _odd_power(fraction: Any, power: float) -> Any:
+    """It has a slope at zero, and keeps the sign of an iterate below it."""
+    return fraction if power == 1 else fraction * (fraction**2 + 1e-28) ** ((power - 1) / 2)
+
+
+def _misfit(counts: dict[str, float], flows: dict[str, float], log_constant: float) -> float:
+    """How far ln Q is from ln K, both on flows. A flow of zero stands for any that is too small for a float."""
+    if min(flows[j] for j in counts) < -1e-7 * max(flows.values()):
+        return math.nan  # The audit of negative flows has the better message.
+    excess = sum(n * math.log(max(flows[j], _LEAST_FLOW)) for j, n in counts.items()) - log_constant
+    return 0.0 if any(flows[j] < _LEAST_FLOW and n * excess > 0 for j, n in counts.items()) else abs(excess)
 
 
 def _sums_among(stoichiometry: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:

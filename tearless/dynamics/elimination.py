@@ -78,4 +78,15 @@ class Elimination:
     def substituted(self, expressions: list[Any]) -> list[Any]:
         if not self._names:
             return expressions
-        return list(casadi.substitute_inplace(self._names, self._definitions, expressions, False)[1])
+        if not _has_calls([*self._definitions, *expressions]):
+            return list(casadi.substitute_inplace(self._names, self._definitions, expressions, False)[1])
+        # CasADi's quicker substitution in place crashes on a call, such as that of an equilibrium.
+        names, values = casadi.SX(0, 1), casadi.SX(0, 1)
+        for name, definition in zip(self._names, self._definitions, strict=True):
+            values = casadi.vertcat(values, casadi.substitute(definition, names, values))
+            names = casadi.vertcat(names, name)
+        return list(casadi.substitute(expressions, [names], [values]))
+
+
+def _has_calls(expressions: list[casadi.SX]) -> bool:
+    return bool(casadi.Function("probe", [], expressions, {"allow_free": True}).find_functions(0))

@@ -14,7 +14,7 @@ from tearless.equations.contents import Contents
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.mesh import Mesh
 from tearless.model.axis import Axis, Balance, Closure, Storage, balance_words
-from tearless.model.member import Member
+from tearless.model.member import Member, SolvedEquation
 from tearless.quantities import LOWEST_TEMPERATURE
 
 
@@ -48,6 +48,15 @@ def residual_of(constraint: Any) -> Any:
     return constraint.body - constraint.upper
 
 
+def _solved_among(equations: list[Any], unit: Member) -> dict[int, SolvedEquation]:
+    """The equations that a unit solves itself, by their places: all of its set, or none."""
+    places = {id(constraint): place for place, constraint in enumerate(equations)}
+    solved = unit.outline.solved
+    if all(id(equation.constraint) in places and equation.is_as_stated for equation in solved):
+        return {places[id(equation.constraint)]: equation for equation in solved}
+    return {}
+
+
 class Level:
     """A compiled block, and for an axis also its present mesh and values.
 
@@ -75,6 +84,11 @@ class Level:
         self.rows: list[Row] = [Row(self, constraint, storage.get(id(constraint))) for constraint in equations]
 
         outputs: list[tuple[Any, str]] = [(residual_of(c), f"The constraint {c.name}") for c in equations]
+        solved = _solved_among(equations, unit) if unit and not parent else {}
+        for slot, equation in solved.items():
+            outputs[slot] = equation.variable - equation.value, outputs[slot][1]
+        # The variable that a row gives outright, by the row's slot.
+        self.solved_for = {slot: equation.variable for slot, equation in solved.items()}
 
         def add(expressions: list[Any]) -> slice:
             outputs.extend((expression, f"A balance of {name}") for expression in expressions)

@@ -42,6 +42,22 @@ class Fallback:
     is_declined: bool = False
 
 
+class SolvedEquation:
+    """One of a set of a unit's equations that the unit can solve itself, so that ``variable`` equals ``value``.
+
+    Pyomo's tools see the constraints as they were stated. The engine compiles the solution in their place, unless one
+    of the set has been deactivated or rewritten.
+    """
+
+    def __init__(self, constraint: Any, variable: Any, value: Any) -> None:
+        self.constraint, self.variable, self.value = constraint, variable, value
+        self._stated = constraint.expr
+
+    @property
+    def is_as_stated(self) -> bool:
+        return self.constraint.expr is self._stated
+
+
 @dataclass(eq=False)
 class Outline:
     """What a unit has declared. Settings are the variables that rating the unit takes as given."""
@@ -60,6 +76,7 @@ class Outline:
     optional: list[Any] = field(default_factory=list)
     fallbacks: list[Fallback] = field(default_factory=list)
     storage: list[tuple[Any, Storage]] = field(default_factory=list)
+    solved: list[SolvedEquation] = field(default_factory=list)
     # A mutable parameter that multiplies every reaction rate, for easing the reactions in.
     activity: Any = None
     # A mutable parameter that multiplies the axial dispersion, so that at 0 the unit can be marched as plug flow.

@@ -11,9 +11,10 @@ import numpy as np
 from tearless.checks import Check
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
-from tearless.equations.model import Model
+from tearless.equations.model import Model, Selection
 from tearless.equations.peaks import evaluate_peaks
 from tearless.frozen import frozen
+from tearless.model.axis import Closure
 from tearless.model.entries import Entry
 from tearless.model.unit import Unit
 from tearless.result import Result
@@ -22,6 +23,7 @@ from tearless.steady.problem import Problem
 from tearless.steady.profiles import CLIPPED, profile_of, samples_of
 from tearless.steady.state import state_of
 from tearless.steady.structure import Structure
+from tearless.steady.trace_flows import RESIDUE, has_exact_traces, resolve_traces
 
 _RESULTS_BEFORE_COMPILING = 4
 
@@ -29,6 +31,7 @@ _RESULTS_BEFORE_COMPILING = 4
 def result_of(problem: Problem, structure: Structure, rtol: float, statistics: dict[str, Any]) -> Result:
     """The audited result of a problem that has been solved on its meshes."""
     model = problem.model
+    exact = resolve_traces(problem) if has_exact_traces(model) else None
     problem.residual(problem.pull())
     evaluate_peaks(problem.system)
     counts = {"unknowns": len(problem.columns), "rtol": rtol, **model.effort.counts}
@@ -40,6 +43,7 @@ def result_of(problem: Problem, structure: Structure, rtol: float, statistics: d
         samples={axis: samples_of(axis) for axis in model.axes},
         statistics={**counts, "elements": {axis.name: axis.mesh.count for axis in model.axes}, **statistics},
         state=state_of(model),
+        exact=exact,
     )
 
 
@@ -52,17 +56,24 @@ def result_from(
     samples: dict[Level, list[Array]],
     statistics: dict[str, Any],
     state: dict[str, Any],
+    exact: Array | None = None,
 ) -> Result:
     """Audit the model's values and take a snapshot of them. ``samples`` are as ``samples_of`` gives them.
 
+    ``exact`` are the leaves whose traces have been resolved. Without it, those outside the axes are resolved here.
     Pyomo's unknowns keep the values afterwards. Its fixed variables are as before, even if a study has varied them.
     """
     flowsheet = model.flowsheet
     undefined = {id(variable) for variable in structure.undefined}
     undefined |= {id(c.variable) for axis in model.axes for c in axis.closures if id(c.inner) in undefined}
+    if exact is None and has_exact_traces(model):
+        rows = (row for row in structure.selection.rows if not isinstance(model.rows[row].origin, Closure))
+        exact = resolve_traces(Problem(model, Selection.of(structure.selection.free, rows, interior=False)))
     shown = model.values.copy()
-    # What is left of a flow that is truly zero, after elimination has mixed its equation with others.
-    shown[~model.fixed & (abs(shown) < 1e-22 * magnitudes)] = 0.0
+    is_residue = ~model.fixed & (abs(shown) < RESIDUE * magnitudes)
+    if exact is not None:
+        is_residue[exact] = False
+    shown[is_residue] = 0.0
     shown[undefined_leaves(model, structure)] = math.nan
     variables = [(number, leaf, leaf.value) for number, leaf in enumerate(model.leaves) if leaf.is_variable_type()]
     try:

@@ -1,0 +1,119 @@
+"""A function that Python computes, with two derivatives, as part of a compiled expression."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any, Protocol
+
+import casadi
+import numpy as np
+from numpy.typing import NDArray
+from pyomo.core.expr.numeric_expr import NumericExpression
+
+Floats = NDArray[np.float64]
+
+
+class Expansion(Protocol):
+    """A function's outputs at one point, and their derivatives. The first index is the output's."""
+
+    @property
+    def values(self) -> Floats: ...
+
+    @property
+    def jacobian(self) -> Floats: ...
+
+    @property
+    def hessian(self) -> Floats: ...
+
+
+Function = Callable[[Floats], Expansion | None]
+
+
+def computed(function: Function, arguments: Sequence[Any], outputs: int) -> list[NumericExpression]:
+    """An expression for each output, which only our translator can read. Where ``function`` gives None they are NaN."""
+    call = _Node(arguments, _Source(function, len(arguments), outputs))
+    return [_Node([call], itemgetter(place)) for place in range(outputs)]
+
+
+class _Source:
+    """The function, its last answer, and the callbacks, which CasADi needs Python to keep alive."""
+
+    def __init__(self, function: Function, inputs: int, outputs: int) -> None:
+        self.function, self.inputs, self.outputs = function, inputs, outputs
+        self.callbacks: list[_Callback] = []
+        self._point = b""
+        self._expansion: Expansion | None = None
+
+    def __reduce__(self) -> tuple[type[_Source], tuple[Function, int, int]]:
+        """A copy makes its own callbacks."""
+        return type(self), (self.function, self.inputs, self.outputs)
+
+    def __call__(self, *arguments: casadi.SX) -> casadi.SX:
+        callback = self.callbacks[0] if self.callbacks else _Callback(self, 0, "computed")
+        return callback(casadi.vertcat(*arguments))
+
+    def derivative(self, order: int, point: bytes) -> Floats | float:
+        """In CasADi's layout, where the first index runs fastest."""
+        if point != self._point:
+            self._expansion, self._point = self.function(np.frombuffer(point)), point
+        if (found := self._expansion) is None:
+            return np.nan
+        return (found.values if order == 0 else found.jacobian if order == 1 else found.hessian).ravel(order="F")
+
+
+class _Callback(casadi.Callback):
+    """One derivative. CasADi also passes it the lower ones, and asks for its slopes by them; all these are empty."""
+
+    def __init__(self, source: _Source, order: int, name: str) -> None:
+        super().__init__()
+        self.source, self.order = source, order
+        source.callbacks.append(self)
+        self.construct(name, {"never_inline": True})
+
+    def get_n_in(self) -> int:
+        return self.order + 1
+
+    def get_n_out(self) -> int:
+        return max(self.order, 1)
+
+    def get_sparsity_in(self, place: int) -> casadi.Sparsity:
+        inputs, outputs = self.source.inputs, self.source.outputs
+        return casadi.Sparsity(outputs, inputs ** (place - 1)) if place else casadi.Sparsity.dense(inputs)
+
+    def get_sparsity_out(self, place: int) -> casadi.Sparsity:
+        inputs, outputs = self.source.inputs, self.source.outputs
+        if place:
+            return casadi.Sparsity(outputs * inputs, outputs)
+        return casadi.Sparsity.dense(*[(outputs, 1), (outputs, inputs), (outputs * inputs, inputs)][self.order])
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
+        if results[0] is not None:
+            np.frombuffer(results[0])[:] = self.source.derivative(self.order, bytes(arguments[0]))
+        return 0
+
+    def has_jacobian(self) -> bool:
+        return self.order < 2
+
+    def get_jacobian(self, name: str, *_: Any) -> _Callback:
+        return _Callback(self.source, self.order + 1, name)
+
+
+class _Node(NumericExpression):
+    __slots__ = ("_arguments", "_translate")
+
+    def __init__(self, arguments: Sequence[Any], translate: Callable[..., casadi.SX]) -> None:
+        self._arguments, self._translate = tuple(arguments), translate
+
+    @property
+    def args(self) -> tuple[Any, ...]:
+        return self._arguments
+
+    def nargs(self) -> int:
+        return len(self._arguments)
+
+    def to_casadi(self, *arguments: casadi.SX) -> casadi.SX:
+        return self._translate(*arguments)
