@@ -123,7 +123,7 @@ class EquilibriumReactor(Tank):
                 )
                 remedy = (
                     f"the outlet misses the equilibrium of {self.kinetics.equations[name]}, so the solver has stopped "
-                    "at a wrong answer. If a trace is specified, specify its molar flow, or a larger quantity."
+                    "at a wrong answer. If a trace is specified downstream, specify it at this outlet instead."
                 )
                 yield Check("ln Q = ln K", misfit, 1e-5, self.outline.name, remedy)
 

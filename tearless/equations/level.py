@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr.relational_expr import EqualityExpression
+from pyomo.core.expr.visitor import replace_expressions
 
 from tearless.equations.contents import Contents
 from tearless.equations.kernel import Array, Kernel
@@ -85,8 +86,13 @@ class Level:
 
         outputs: list[tuple[Any, str]] = [(residual_of(c), f"The constraint {c.name}") for c in equations]
         solved = _solved_among(equations, unit) if unit and not parent else {}
-        for slot, equation in solved.items():
-            outputs[slot] = equation.variable - equation.value, outputs[slot][1]
+        values = {id(equation.variable): equation.value for equation in solved.values()}
+        for slot, (residual, words) in enumerate(outputs if solved else ()):
+            if slot in solved:
+                outputs[slot] = solved[slot].variable - solved[slot].value, words
+            elif self.rows[slot].is_specification:
+                # A specified trace is then scaled by its own size, and not by the main flows beside it.
+                outputs[slot] = replace_expressions(residual, values), words
         # The variable that a row gives outright, by the row's slot.
         self.solved_for = {slot: equation.variable for slot, equation in solved.items()}
 

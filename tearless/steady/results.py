@@ -23,7 +23,7 @@ from tearless.steady.problem import Problem
 from tearless.steady.profiles import CLIPPED, profile_of, samples_of
 from tearless.steady.state import state_of
 from tearless.steady.structure import Structure
-from tearless.steady.trace_flows import RESIDUE, has_exact_traces, resolve_traces
+from tearless.steady.trace_flows import RESIDUE, has_exact_traces, resolve_traces, specified_trace_checks
 
 _RESULTS_BEFORE_COMPILING = 4
 
@@ -79,6 +79,8 @@ def result_from(
     try:
         for number, leaf, _ in variables:
             leaf.set_value(float(shown[number]), skip_validation=True)
+        if exact is not None:
+            checks = [*checks, *specified_trace_checks(model, statistics.get("rtol", 0.0))]
         audited, entries = audit(model, checks), flowsheet.entries()
         known = _compiled_parts(model, entries, shown)
         remarks = [remark for unit in flowsheet.wiring.units.values() for remark in unit.remarks(known)]

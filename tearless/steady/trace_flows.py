@@ -6,9 +6,12 @@ in their round-off. The equations that hold nothing but traces are therefore sol
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
+from tearless.checks import Check
 from tearless.equations.kernel import Array
 from tearless.equations.model import Model
 from tearless.steady.newton import Factor, Singular
@@ -63,6 +66,17 @@ def resolve_traces(problem: Problem) -> Array:
             return free[:0]
     problem.push(x)
     return free[settled[settled < len(free)]]
+
+
+def specified_trace_checks(model: Model, rtol: float) -> Iterator[Check]:
+    """Newton's method cannot tell if a specification this small is met. Pyomo's variables must hold the solution."""
+    for path, entry in model.flowsheet.specified_entries().items():
+        if not entry.is_variable and 0 < (wanted := abs(entry.handle.value)) < _TRACE:
+            remedy = (
+                f"{path} is too small a trace to be met here. Use solve, with the trace specified at the equilibrium "
+                "reactor's outlet, or specify a larger quantity."
+            )
+            yield Check("specified trace", abs(abs(entry.evaluate()) / wanted - 1), max(rtol, 1e-4), path, remedy)
 
 
 def _jacobian(problem: Problem, x: Array) -> sparse.csr_array:
