@@ -28,8 +28,19 @@ _TABLES = {
 _NEAR_ROOM_TEMPERATURE = REFERENCE_TEMPERATURE - 10, REFERENCE_TEMPERATURE + 10
 # Above this vapour pressure, in Pa, the saturated vapour is too far from ideal to link the liquid to the ideal gas.
 _NEARLY_IDEAL = 5e5
+# Two entropies of one compound that differ by more than this, in J/(mol K), cannot both be right.
+_DISAGREEMENT = 15.0
 
 Found = tuple[float, str] | None
+
+
+@dataclass(frozen=True)
+class Withheld:
+    reason: str
+
+
+_ASSOCIATED = Withheld("an acid's latent heat is to a vapour of dimers, and does not link its liquid to the ideal gas")
+_CONTRADICTED = Withheld("the tables' entropies of the gas and the liquid contradict each other")
 
 
 @dataclass(frozen=True)
@@ -110,31 +121,62 @@ def _at_room_temperature(cas: str, column: str) -> Iterator[Correlation]:
             yield Correlation(f"{source}, at 25 °C", *_NEAR_ROOM_TEMPERATURE, partial(dippr.EQ100, A=single[0]))
 
 
+def _in_tables(cas: str, name: str) -> list[tuple[float, str]]:
+    """Each table's value and the table's name, the best first."""
+    available, read = getattr(reaction, f"{name}_methods")(cas), getattr(reaction, name)
+    return [(float(read(cas, method=method)), table) for method, table in _TABLES.items() if method in available]
+
+
 def _tabulated(cas: str, name: str) -> Found:
-    available = getattr(reaction, f"{name}_methods")(cas)
-    method = next((method for method in _TABLES if method in available), None)
-    return None if method is None else (float(getattr(reaction, name)(cas, method=method)), _TABLES[method])
+    return next(iter(_in_tables(cas, name)), None)
 
 
-def formation_enthalpy(cas: str, is_gas: bool) -> Found:
-    """At 298.15 K, in J/mol."""
-    return _tabulated(cas, "Hfg") if is_gas else _tabulated(cas, "Hfl") or _from_the_gas(cas, "Hfg")
+def formation_enthalpy(cas: str, is_gas: bool, *, associates: bool = False) -> Found | Withheld:
+    """At 298.15 K, in J/mol. A compound ``associates`` if its vapour is largely dimers, as an acid's is."""
+    if tabulated := _tabulated(cas, "Hfg" if is_gas else "Hfl"):
+        return tabulated
+    condensed = None if is_gas else _from_the_gas(cas, "Hfg")
+    return _ASSOCIATED if condensed and associates else condensed
 
 
-def entropy(cas: str, is_gas: bool) -> Found:
-    """At 298.15 K and 1 bar, in J/(mol K)."""
+def entropy(cas: str, is_gas: bool, *, associates: bool = False) -> Found | Withheld:
+    """At 298.15 K and 1 bar, in J/(mol K). Where the gas and the liquid disagree, a value needs a second witness."""
+    gases, liquid = _in_tables(cas, "S0g"), _tabulated(cas, "S0l")
+    if not gases:
+        return None if is_gas else liquid
+    low, high = _entropy_of_vaporisation(cas)
+    plausible = [gas for gas in gases if not liquid or low <= gas[0] - liquid[0] <= high]
+    gas = (plausible or gases)[0]
+    is_confirmed = sum(abs(other - gas[0]) <= _DISAGREEMENT for other, _ in gases) > 1
     if is_gas:
-        return _tabulated(cas, "S0g")
-    tabulated, condensed = _tabulated(cas, "S0l"), _from_the_gas(cas, "S0g")
-    # Some of the WebBook's liquid entropies are at another temperature. Where two routes disagree, neither is used.
-    if tabulated and condensed and tabulated[1] == _TABLES["WEBBOOK"] and abs(tabulated[0] - condensed[0]) > 10:
-        return None
-    return tabulated or condensed
+        is_outranked = liquid and liquid[1] == _TABLES["CRC"] and gas[1] == _TABLES["YAWS"]
+        return _CONTRADICTED if is_outranked and not plausible else gas
+    condensed = _from_the_gas(cas, "S0g", gas)
+    if not liquid:
+        return _ASSOCIATED if condensed and associates else condensed
+    if associates or not condensed:
+        return liquid if plausible else _CONTRADICTED
+    # Some of the WebBook's liquid entropies are at another temperature.
+    if abs(liquid[0] - condensed[0]) <= (10 if liquid[1] == _TABLES["WEBBOOK"] else _DISAGREEMENT):
+        return liquid
+    return condensed if is_confirmed else _CONTRADICTED
 
 
-def _from_the_gas(cas: str, name: str) -> Found:
+def _entropy_of_vaporisation(cas: str) -> tuple[float, float]:
+    """Generous limits on how far a gas's entropy at 298.15 K and 1 bar exceeds its liquid's.
+
+    By Trouton's rule that is about 88 J/(mol K) at the boiling point, and the liquid's greater heat capacity widens it
+    on cooling. The limits only find errors in the tables.
+    """
+    if not (boiling := phase_change.Tb(cas)):
+        return 40.0, 260.0
+    cooling = math.log(boiling / REFERENCE_TEMPERATURE)
+    return 65 + 50 * min(cooling, 0), 135 + 150 * max(cooling, 0)
+
+
+def _from_the_gas(cas: str, name: str, gas: Found = None) -> Found:
     """The gas's value, taken to its vapour pressure and condensed there."""
-    gas, kelvin = _tabulated(cas, name), REFERENCE_TEMPERATURE
+    gas, kelvin = gas or _tabulated(cas, name), REFERENCE_TEMPERATURE
     latent = _row(phase_change.phase_change_data_Perrys2_150, cas, "Tmin Tmax Tc C1 C2 C3 C4")
     boiling = _row(vapor_pressure.Psat_data_Perrys2_8, cas, "C1 C2 C3 C4 C5")
     if not (gas and latent and boiling and latent[0] <= kelvin < latent[1]):

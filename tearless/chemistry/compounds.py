@@ -6,21 +6,23 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
-from chemicals import heat_capacity
 from chemicals.elements import simple_formula_parser
-from chemicals.identifiers import check_CAS, get_pubchem_db, search_chemical
+from chemicals.identifiers import ChemicalMetadata, check_CAS
 
 from tearless.chemistry import compound_sources as sources
+from tearless.chemistry.compound_names import identify
 from tearless.chemistry.compound_series import best_series
 from tearless.chemistry.fluids import IdealGas, Liquid
+from tearless.chemistry.molecules import is_carboxylic_acid, skeleton_of
 from tearless.errors import InputError, TearlessWarning
 from tearless.quantities import shown
 from tearless.tables import Table
 from tearless.wording import known_species, listed, one_of, suggestion
 
 Compounds = Sequence[str] | Mapping[str, str]
+AnyFluid = TypeVar("AnyFluid", IdealGas, Liquid)
 
 # What a gap in each property costs.
 _WITHOUT = {
@@ -34,22 +36,23 @@ _BY_REACTION = ("formation_enthalpy", "entropy")
 
 @dataclass(frozen=True)
 class _Compound:
-    """``properties`` has a value that the fluids accept and its source, by keyword. What is not known is left out."""
+    """``properties`` has a value that the fluids accept and its source, by keyword. What is not known is left out.
+
+    ``withheld`` says why a value that the tables offer is not used.
+    """
 
     name: str
     cas: str
     formula: str
     properties: dict[str, tuple[Any, str]]
+    withheld: dict[str, str]
 
 
-def gas_of(compounds: Compounds, **properties: Any) -> IdealGas:
-    species, keywords = _keywords(compounds, properties, is_gas=True)
-    return IdealGas(species, **keywords)
-
-
-def liquid_of(compounds: Compounds, **properties: Any) -> Liquid:
-    species, keywords = _keywords(compounds, properties, is_gas=False)
-    return Liquid(species, **keywords)
+def fluid_of(kind: type[AnyFluid], compounds: Compounds, properties: Mapping[str, Any]) -> AnyFluid:
+    found = _look_up(compounds, kind.is_gas)
+    fluid = kind(list(found), **_keywords(found, properties, kind.is_gas))
+    fluid.notes = tuple(f"The species {j} is {compound.name} (CAS {compound.cas})." for j, compound in found.items())
+    return fluid
 
 
 def describe(compounds: Compounds, phase: str = "gas") -> Table:
@@ -58,7 +61,7 @@ def describe(compounds: Compounds, phase: str = "gas") -> Table:
     rows = []
     for species, compound in _look_up(compounds, is_gas).items():
         for keyword in _needed(is_gas):
-            value, source = compound.properties.get(keyword, ("", "missing"))
+            value, source = compound.properties.get(keyword, ("", compound.withheld.get(keyword, "missing")))
             if value and keyword == "heat_capacity":
                 value = "a series from {:.5g} to {:.5g} K".format(*value.valid)
             rows.append((species, compound.name, compound.cas, compound.formula, keyword, value, source))
@@ -69,8 +72,8 @@ def _needed(is_gas: bool) -> list[str]:
     return [keyword for keyword in _WITHOUT if not (is_gas and keyword == "molar_volume")]
 
 
-def _keywords(compounds: Compounds, own: Mapping[str, Any], is_gas: bool) -> tuple[list[str], dict[str, Any]]:
-    found, known = _look_up(compounds, is_gas), ["molar_mass", "formula", *_needed(is_gas)]
+def _keywords(found: dict[str, _Compound], own: Mapping[str, Any], is_gas: bool) -> dict[str, Any]:
+    known = ["molar_mass", "formula", *_needed(is_gas)]
     for keyword in own:
         if keyword not in known:
             raise InputError(f"from_compounds has no keyword {keyword!r}. {suggestion(keyword, known)}")
@@ -85,15 +88,17 @@ def _keywords(compounds: Compounds, own: Mapping[str, Any], is_gas: bool) -> tup
         values = {j: c.properties[keyword][0] for j, c in found.items() if keyword in c.properties} | dict(given)
         if lacking := [species for species in found if species not in values]:
             names = listed(f"{found[j].name} ({found[j].cas})" for j in lacking)
+            reasons = dict.fromkeys(found[j].withheld[keyword] for j in lacking if keyword in found[j].withheld)
             warnings.warn(
                 f"There are no data for the {keyword.replace('_', ' ')} of {names} as a "
                 f"{'gas' if is_gas else 'liquid'}, so {_WITHOUT[keyword]}. To supply it, add "
-                f"{keyword}={{{lacking[0]!r}: ...}} to from_compounds.",
+                f"{keyword}={{{lacking[0]!r}: ...}} to from_compounds."
+                + "".join(f" A value was {reason}." for reason in reasons),
                 TearlessWarning,
                 stacklevel=4,
             )
         keywords[keyword] = values if values and (not lacking or keyword in _BY_REACTION) else None
-    return list(found), keywords
+    return keywords
 
 
 def _look_up(compounds: Compounds, is_gas: bool) -> dict[str, _Compound]:
@@ -104,7 +109,10 @@ def _look_up(compounds: Compounds, is_gas: bool) -> dict[str, _Compound]:
         name = compounds[species] if isinstance(compounds, Mapping) else species
         if not isinstance(name, str) or not 0 < len(name.strip()) < 300:
             raise InputError(f"The compound {shown(name)} is not a name or a CAS number. Give one as text.")
-        compound = _compound(_identify(name.strip()), is_gas)
+        identity = identify(name.strip(), "gas" if is_gas else "liquid")
+        if identity.doubt:
+            warnings.warn(identity.doubt, TearlessWarning, stacklevel=4)
+        compound = _compound(identity.compound, is_gas)
         # An equation cannot tell a CAS number from a coefficient.
         label = species if isinstance(compounds, Mapping) else compound.name if check_CAS(name) else name.strip()
         if label in found:
@@ -113,46 +121,22 @@ def _look_up(compounds: Compounds, is_gas: bool) -> dict[str, _Compound]:
     return found
 
 
-def _identify(name: str) -> Any:
-    try:
-        match = search_chemical(name)
-    except (ValueError, LookupError):
-        nearest = suggestion(name, (other.common_name for other in _common()))
-        remedy = nearest if nearest.startswith("Did") else "Try its CAS number."
-        raise InputError(
-            f"The compound {shown(name)} is not known. {remedy} A mixture such as air must be given by its components."
-        ) from None
-    if name == match.formula:
-        isomers = [other.common_name for other in _common() if other.formula == name and other.CAS != match.CAS]
-        if isomers and "C" in simple_formula_parser(name):
-            warnings.warn(
-                f"{name} was taken to be {match.common_name}, but is also the formula of {listed(isomers, most=4)}. "
-                f"To be sure, name the compound: {{{name!r}: {match.common_name!r}}}.",
-                TearlessWarning,
-                stacklevel=6,
-            )
-    return match
-
-
 @cache
-def _common() -> list[Any]:
-    """The few hundred compounds of Poling's databank."""
-    matches = (get_pubchem_db().search_CAS(cas, autoload=False) for cas in heat_capacity.Cp_data_Poling.index)
-    return [match for match in matches if match]
-
-
-@cache
-def _compound(match: Any, is_gas: bool) -> _Compound:
+def _compound(match: ChemicalMetadata, is_gas: bool) -> _Compound:
     cas, mass, atoms = match.CASs, match.MW / 1e3, simple_formula_parser(match.formula)
     properties: dict[str, Any] = {"molar_mass": (f"{match.MW} g/mol", "formula"), "formula": (atoms, "formula")}
     correlations = sources.gas_heat_capacities(cas, atoms) if is_gas else sources.liquid_heat_capacities(cas, mass)
     if series := best_series(correlations, is_gas):
         properties["heat_capacity"] = series
+    withheld: dict[str, str] = {}
+    associates = match.formula in ("FH", "HF") or is_carboxylic_acid(skeleton_of(match.smiles or ""))
     for keyword, unit, found in [
-        ("formation_enthalpy", "J/mol", sources.formation_enthalpy(cas, is_gas)),
-        ("entropy", "J/mol/K", sources.entropy(cas, is_gas)),
+        ("formation_enthalpy", "J/mol", sources.formation_enthalpy(cas, is_gas, associates=associates)),
+        ("entropy", "J/mol/K", sources.entropy(cas, is_gas, associates=associates)),
         ("molar_volume", "m^3/mol", None if is_gas else sources.liquid_volume(cas, mass)),
     ]:
-        if found:
+        if isinstance(found, sources.Withheld):
+            withheld[keyword] = f"withheld, as {found.reason}"
+        elif found:
             properties[keyword] = f"{found[0]:.8g} {unit}", found[1]
-    return _Compound(match.common_name, cas, match.formula, properties)
+    return _Compound(match.common_name, cas, match.formula, properties, withheld)

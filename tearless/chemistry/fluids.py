@@ -20,6 +20,8 @@ class Fluid:
     """
 
     is_gas = False
+    # What every result says of the fluid: the compound behind each species.
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self, species: Sequence[str], molar_mass: Any, formation_enthalpy: Any, entropy: Any, formula: Any
@@ -128,13 +130,13 @@ class Liquid(Fluid):
 
     @classmethod
     def from_compounds(cls, compounds: Sequence[str] | Mapping[str, str], **properties: Any) -> Liquid:
-        """A liquid of real compounds, by name or CAS number. A dict gives each its own short name.
+        """A liquid of real compounds, by name, formula or CAS number. A dict gives each its own short name.
 
         ``properties`` are keywords of the constructor, as dicts by species, that replace or complete the data.
         """
-        from tearless.chemistry.compounds import liquid_of
+        from tearless.chemistry.compounds import fluid_of
 
-        return liquid_of(compounds, **properties)
+        return fluid_of(Liquid, compounds, properties)
 
 
 class IdealGas(Fluid):
@@ -165,13 +167,13 @@ class IdealGas(Fluid):
 
     @classmethod
     def from_compounds(cls, compounds: Sequence[str] | Mapping[str, str], **properties: Any) -> IdealGas:
-        """A gas of real compounds, by name or CAS number. A dict gives each its own short name.
+        """A gas of real compounds, by name, formula or CAS number. A dict gives each its own short name.
 
         ``properties`` are keywords of the constructor, as dicts by species, that replace or complete the data.
         """
-        from tearless.chemistry.compounds import gas_of
+        from tearless.chemistry.compounds import fluid_of
 
-        return gas_of(compounds, **properties)
+        return fluid_of(IdealGas, compounds, properties)
 
 
 def _read_species(species: Any, what: str) -> tuple[str, ...]:

@@ -95,6 +95,16 @@ class Outline:
     def outlets(self) -> list[str]:
         return [name for side in self.sides.values() for name in side.outlets]
 
+    @property
+    def assumptions(self) -> list[str]:
+        """What a result says of the unit's fluids, and then of the unit."""
+        fluids = dict.fromkeys(stream.fluid for stream in self._all_streams if stream.fluid)
+        return [*(note for fluid in fluids for note in fluid.notes), *self.notes]
+
+    @property
+    def _all_streams(self) -> list[Stream]:
+        return [*self.streams.values(), *(stream for side in self.sides.values() for stream in side.interior)]
+
     def all_entries(self) -> dict[str, Entry]:
         """The unit's own entries and those of its ports, by their paths below the unit."""
         found = dict(self.entries)

@@ -94,7 +94,7 @@ def result_from(
         for number, leaf, before in variables:
             keeps = model.fixed[number] or math.isnan(shown[number])
             leaf.set_value(before if keeps else float(shown[number]), skip_validation=True)
-    notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.notes] + structure.notes
+    notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.assumptions] + structure.notes
     return Result(
         name=flowsheet.local_name,
         values=values,
