@@ -13,6 +13,7 @@ from pyomo.environ import Constraint, Expr_if, exp, log
 from tearless.checks import Check
 from tearless.chemistry.equilibrium import has_equilibrium, log_equilibrium
 from tearless.chemistry.mass_action import Equilibrium, Floats, MassAction
+from tearless.equations.evaluator import Evaluator
 from tearless.errors import InputError
 from tearless.model.dimensions import si
 from tearless.model.entries import evaluate
@@ -42,6 +43,7 @@ class EquilibriumReactor(Tank):
         for bound in self.kinetics.reactions:
             self.logarithms[bound.name], note = log_equilibrium(bound, outlet.temperature, total)
             self.outline.notes.append(f"{bound.name}, {bound.reaction.equation}: {note}.")
+        self._read_logarithms = Evaluator(list(self.logarithms.values()))
         self.redundant = Constraint(list(self.sums), rule=lambda _, name: extent[name] == 0)
         self.outline.notes += [
             f"{self.outline.name}: {name} is a sum of other reactions, so its extent is 0." for name in self.sums
@@ -77,7 +79,8 @@ class EquilibriumReactor(Tank):
         law = MassAction(np.array([[stoichiometry[name].get(j, 0.0) for j in species] for name in names]))
         arguments = [*(self.fed[j] for j in species), *(self._log_constant_on_flows(name, outlet) for name in names)]
         found = computed(partial(_equilibrium_of, law), arguments, len(arguments))
-        share = self.activity
+        # Slowed reactions go part of the way. Faster ones cannot go beyond equilibrium.
+        share = Expr_if(self.activity >= 1, 1.0, self.activity * (2 - self.activity))
         self.outline.solved += [
             *(
                 SolvedEquation(self.material_balance[j], outlet.molar_flow[j], share * flow + (1 - share) * self.fed[j])
@@ -106,8 +109,9 @@ class EquilibriumReactor(Tank):
 
     def audit(self) -> Iterator[Check]:
         yield from super().audit()
+        logarithms = dict(zip(self.logarithms, self._read_logarithms(), strict=True))
         for name, shares in self.sums.items():
-            misfit = abs(evaluate(self.logarithms[name] - sum(n * self.logarithms[r] for r, n in shares.items())))
+            misfit = abs(logarithms[name] - sum(n * logarithms[r] for r, n in shares.items()))
             remedy = (
                 f"{self.kinetics.equations[name]} is a sum of other reactions, but its K is not the product of "
                 "theirs. Correct it, or leave it out."
@@ -118,14 +122,22 @@ class EquilibriumReactor(Tank):
         for name, constraint in self.equilibrium.items():
             if constraint.active and volume > 0:
                 counts = self.kinetics.stoichiometry[name]
-                misfit = _misfit(
-                    counts, flows, evaluate(self.logarithms[name]) + sum(counts.values()) * math.log(volume)
-                )
+                misfit = _misfit(counts, flows, logarithms[name] + sum(counts.values()) * math.log(volume))
                 remedy = (
                     f"the outlet misses the equilibrium of {self.kinetics.equations[name]}, so the solver has stopped "
                     "at a wrong answer. If a trace is specified downstream, specify it at this outlet instead."
                 )
                 yield Check("ln Q = ln K", misfit, 1e-5, self.outline.name, remedy)
+
+    def explain_failure(self, reached: float | None) -> str | None:
+        for species in self.kinetics.species(-1) + self.kinetics.species(1):
+            entry = self.outline.entries[f"conversion[{species}]"]
+            if entry.is_specified and entry.handle.value == 1:
+                return (
+                    f"{self.outline.name}.conversion[{species}] = 1 cannot be reached: an equilibrium always leaves "
+                    f"some {species}. Ask for less, such as 0.999."
+                )
+        return None
 
     def guess(self) -> None:
         super().guess()

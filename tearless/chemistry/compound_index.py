@@ -1,4 +1,4 @@
-"""The ``chemicals`` package's index of compounds, searched by molecular formula. Its own search gives any one isomer."""
+"""The ``chemicals`` package's index of compounds, by molecular formula. Its own search gives any one isomer."""
 
 from __future__ import annotations
 

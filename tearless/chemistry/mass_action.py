@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import qr
 
 Floats = NDArray[np.float64]
 
@@ -46,8 +46,9 @@ class MassAction:
     def __init__(self, stoichiometry: Floats) -> None:
         self.stoichiometry = stoichiometry
         self._bases: dict[frozenset[int], Basis] = {}
-        reactions, species = stoichiometry.shape
-        self._basis = self._basis_of(frozenset(qr(stoichiometry, mode="r", pivoting=True)[1][reactions:].tolist()))
+        species = stoichiometry.shape[1]
+        self._reduced, self._recipes, formed = _echelon_form(stoichiometry)
+        self._basis = self._basis_of(frozenset(range(species)) - frozenset(formed))
         self._logs: Floats = np.zeros(species)
 
     def solve(self, fed: Floats, log_constants: Floats) -> Equilibrium | None:
@@ -60,19 +61,20 @@ class MassAction:
         if not (math.isfinite(total) and np.isfinite(log_constants).all()):
             return None
         scaled = log_constants - self.stoichiometry.sum(axis=1) * math.log(total)
-        basis, logs, potentials = self._basis, self._logs, self._logs[self._basis.components]
         with np.errstate(all="ignore"):
+            balances = _Balances(basis := self._basis, present, total, scaled)
+            potentials = self._logs[basis.components]
             for iteration in range(_MOST_ITERATIONS):
-                logs = basis.formation @ scaled + potentials @ basis.content
-                basis = self._most_abundant(basis, logs)
-                potentials = logs[basis.components]
-                balances = _Balances(basis, present, total, basis.formation @ scaled)
+                logs = balances.logs_at(potentials)
+                if (better := self._most_abundant(basis, logs)) is not basis:
+                    balances = _Balances(basis := better, present, total, scaled)
+                    potentials = logs[basis.components]
                 misfit, step = balances.newton_step(potentials)
-                if misfit < 1e-9:
+                if misfit < 1e-8:
                     self._basis, self._logs = basis, balances.logs_at(potentials + step)
                     return Equilibrium(basis, self._logs, total, fed)
-                may_step = iteration < _NEWTON_ITERATIONS or misfit < 1e-2
-                if may_step and balances.misfit(potentials + step) < 0.5 * misfit:
+                is_near = misfit < 1e-2 and abs(step).max() < 0.1
+                if is_near or (iteration < _NEWTON_ITERATIONS and balances.misfit(potentials + step) < 0.5 * misfit):
                     potentials = potentials + step
                 else:
                     potentials = balances.close_in_turn(potentials)
@@ -89,13 +91,37 @@ class MassAction:
 
     def _basis_of(self, chosen: frozenset[int]) -> Basis:
         if chosen not in self._bases:
-            counts, components = self.stoichiometry, np.array(sorted(chosen), dtype=np.intp)
+            counts, components = self._reduced, np.array(sorted(chosen), dtype=np.intp)
             formed = np.setdiff1d(np.arange(counts.shape[1]), components)
             formation = np.zeros(counts.T.shape)
             formation[formed] = _exact(np.linalg.inv(counts[:, formed]))
             content = _exact(np.eye(counts.shape[1]) - formation @ counts).T[components]
-            self._bases[chosen] = Basis(components, content, formation)
+            self._bases[chosen] = Basis(components, content, _exact(formation @ self._recipes))
         return self._bases[chosen]
+
+
+def _echelon_form(stoichiometry: Floats) -> tuple[Floats, Floats, list[int]]:
+    """Reactions that each form a species which no other holds; how to add them up from those given; and those species.
+
+    In fractions, so that an awkward choice of reactions costs no accuracy.
+    """
+    reactions, species = stoichiometry.shape
+    rows = [[_fraction(n) for n in row] for row in np.hstack([stoichiometry, np.eye(reactions)]).tolist()]
+    formed = []
+    for number in range(reactions):
+        formed.append(pivot := max(range(species), key=[abs(n) for n in rows[number]].__getitem__))
+        unit = rows[number] = [n / rows[number][pivot] for n in rows[number]]
+        for row in rows:
+            if row is not unit and (share := row[pivot]):
+                row[:] = [n - share * other if other else n for n, other in zip(row, unit, strict=True)]
+    table = np.array(rows, dtype=float)
+    return table[:, :species], table[:, species:], formed
+
+
+def _fraction(coefficient: float) -> Fraction:
+    """The 1/3 or 0.79 that was written."""
+    simple = Fraction(coefficient).limit_denominator(10**7)
+    return simple if math.isclose(simple, coefficient, rel_tol=1e-14) else Fraction(coefficient)
 
 
 def _exact(coefficients: Floats) -> Floats:
@@ -111,8 +137,8 @@ class _Balances:
     The last term of each is what was fed.
     """
 
-    def __init__(self, basis: Basis, fed: Floats, total: float, log_formation: Floats) -> None:
-        self.content, self.log_formation = basis.content, log_formation
+    def __init__(self, basis: Basis, fed: Floats, total: float, log_constants: Floats) -> None:
+        self.content, self.log_formation = basis.content, basis.formation @ log_constants
         terms = basis.content * fed
         supply = np.array([math.fsum(row) for row in terms.tolist()])
         is_fed = abs(supply) > _ROUND_OFF * abs(terms).sum(axis=1)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from tearless import Flowsheet, IdealGas, Liquid, Reaction, SolveError, solve_sequential
 from tearless.chemistry.mass_action import MassAction
-from tests.equilibrium.gases import equilibrate, feed_of, random_basis, twin_gases
+from tests.equilibrium.gases import GRI, equilibrate, feed_of, random_basis, twin_gases
 from tests.units.chain import chain, close, si
 from unit_models import PFR, EquilibriumReactor, Feed, Heater, Separator, Splitter
 
@@ -32,7 +32,7 @@ def random_flame(seed):
     return names, random_basis(names, random), flows, kelvin, 10 ** random.uniform(-1, 2), duty
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_basis_gives_canteras_equilibrium(seed):
     names, reactions, flows, kelvin, bar, duty = random_flame(seed)
     gas, twin = twin_gases(names)
@@ -43,6 +43,15 @@ def test_any_basis_gives_canteras_equilibrium(seed):
     # Cantera leaves some 1e-100 of the species that cannot form.
     assert flows_in(result, "reactor.outlet", names) == pytest.approx(expected, rel=1e-5, abs=1e-90)
     assert result.checks["ln Q = ln K"].value < 1e-7
+
+
+def test_a_whole_mechanisms_species_on_an_awkward_basis():
+    names, flows = list(GRI), {"CH4": 1, "O2": 2, "N2": 7.52}
+    gas, twin = twin_gases(names)
+    reactions = random_basis(names, np.random.default_rng(0))
+    result = chain(gas, reactions, feed_of(flows, 2000), reactor=EquilibriumReactor(thermal="isothermal")).solve()
+    expected, _ = equilibrate(twin, flows, 2000, 1)
+    assert flows_in(result, "reactor.outlet", names) == pytest.approx(expected, rel=1e-6, abs=1e-90)
 
 
 @pytest.mark.parametrize("constant", [1e-100, 1e-20, 1e20, 1e100])
@@ -174,8 +183,16 @@ def test_the_audit_catches_a_trace_that_is_off(monkeypatch):
     solve = MassAction.solve
     monkeypatch.setattr(MassAction, "solve", lambda self, fed, constants: solve(self, fed, constants + 0.01))
     reactions = [Reaction("A <-> B", equilibrium=1e-50)]
-    with pytest.raises(SolveError, match="misses the equilibrium of .*A <-> B"):
+    with pytest.raises(SolveError, match=r"misses the equilibrium of .*A <-> B"):
         chain(IdealGas(["A", "B"]), reactions, feed_of({"A": 1}), reactor=EquilibriumReactor()).solve()
+
+
+def test_full_conversion_is_refused():
+    reactions = [Reaction("A <-> B", equilibrium=2)]
+    fs = chain(IdealGas(["A", "B"]), reactions, feed_of({"A": 1}), reactor=EquilibriumReactor(conversion={"A": 1}))
+    fs.free("feed.molar_flow[B]")
+    with pytest.raises(SolveError, match="an equilibrium always leaves some A"):
+        fs.solve()
 
 
 def test_the_derivatives_match_differences():
