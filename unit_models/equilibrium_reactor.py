@@ -64,8 +64,12 @@ class EquilibriumReactor(Tank):
         """K Π x_reactants - Π x_products, divided by the larger of K and 1. Unlike ln Q, it is finite at zero."""
         counts = self.kinetics.stoichiometry[name]
         logarithm = self.logarithms[name] - sum(counts.values()) * log(total_concentration)
-        powers = {j: _odd_power(outlet.molar_flow[j] / outlet.total_flow, abs(n)) for j, n in counts.items()}
-        reactants, products = (math.prod(powers[j] for j, n in counts.items() if sign * n > 0) for sign in (-1, 1))
+        reactants, products = (
+            _mass_action(
+                [(outlet.molar_flow[j] / outlet.total_flow, abs(n)) for j, n in counts.items() if sign * n > 0]
+            )
+            for sign in (-1, 1)
+        )
         excess = Expr_if(logarithm >= 0, logarithm, 0.0)
         return exp(logarithm - excess) * reactants - exp(-excess) * products
 
@@ -149,9 +153,11 @@ def _equilibrium_of(law: MassAction, arguments: Floats) -> Equilibrium | None:
     return law.solve(arguments[:species], arguments[species:])
 
 
-def _odd_power(fraction: Any, power: float) -> Any:
-    """It has a slope at zero, and keeps the sign of an iterate below it."""
-    return fraction if power == 1 else fraction * (fraction**2 + 1e-28) ** ((power - 1) / 2)
+def _mass_action(powers: list[tuple[Any, float]]) -> Any:
+    """Π x^n, with a slope at zero, and negative for an iterate that has one or two fractions below zero."""
+    product = math.prod(x if n == 1 else x * (x**2 + 1e-28) ** ((n - 1) / 2) for x, n in powers)
+    negatives = sum(Expr_if(x >= 0, 0, 1) for x, _ in powers)
+    return product * Expr_if(negatives == 2, -1, 1) if len(powers) > 1 else product
 
 
 def _misfit(counts: dict[str, float], flows: dict[str, float], log_constant: float) -> float:

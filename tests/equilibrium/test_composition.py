@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tearless import Flowsheet, IdealGas, Liquid, Reaction, SolveError, solve_sequential
+from tearless import Arrhenius, Flowsheet, IdealGas, Liquid, Reaction, SolveError, solve_sequential
 from tearless.chemistry.mass_action import MassAction
 from tests.equilibrium.gases import GRI, equilibrate, feed_of, random_basis, twin_gases
 from tests.units.chain import chain, close, si
@@ -188,9 +188,9 @@ def test_the_audit_catches_a_trace_that_is_off(monkeypatch):
 
 
 def test_full_conversion_is_refused():
-    reactions = [Reaction("A <-> B", equilibrium=2)]
-    fs = chain(IdealGas(["A", "B"]), reactions, feed_of({"A": 1}), reactor=EquilibriumReactor(conversion={"A": 1}))
-    fs.free("feed.molar_flow[B]")
+    reactions = [Reaction("A <-> B", equilibrium=Arrhenius(20, "1000 K"))]
+    reactor = EquilibriumReactor(thermal="isothermal", conversion={"A": 1})
+    fs = chain(IdealGas(["A", "B"]), reactions, feed_of({"A": 1}), reactor=reactor)
     with pytest.raises(SolveError, match="an equilibrium always leaves some A"):
         fs.solve()
 
