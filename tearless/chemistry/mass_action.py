@@ -124,7 +124,7 @@ def _fraction(coefficient: float) -> Fraction:
     return simple if math.isclose(simple, coefficient, rel_tol=1e-14) else Fraction(coefficient)
 
 
-def _exact(coefficients: Floats) -> Floats:
+def _exact(coefficients: NDArray[np.floating]) -> Floats:
     """Without the round-off of elimination, which would give a species a share in a component that it lacks."""
     nearest = np.round(coefficients * _COMMON_DENOMINATOR) / _COMMON_DENOMINATOR
     is_round_off = abs(coefficients - nearest) <= np.where(nearest == 0, 1e-11, 1e-13 * (1 + abs(nearest)))
