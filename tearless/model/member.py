@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tearless.checks import Check
+from tearless.chemistry.traces import Trace
 from tearless.model.axis import Storage
 from tearless.model.entries import Entry
 from tearless.model.stream import Stream
@@ -81,8 +82,7 @@ class Outline:
     activity: Any = None
     # A mutable parameter that multiplies the axial dispersion, so that at 0 the unit can be marched as plug flow.
     mixing: Any = None
-    # Mutable parameters: the concentrations below which reactions stop.
-    traces: list[Any] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
     # Set while the search tries starts that already hold some of every species.
     is_seeded: bool = False
     notes: list[str] = field(default_factory=list)
@@ -137,9 +137,17 @@ class Member:
         """The molar flow of a species that reaction makes, for the audit."""
         return 0
 
+    def consumption_of(self, species: str) -> Any:
+        """The molar flow of a species that reaction uses up, whatever else makes it."""
+        return 0
+
     def heat_added(self) -> Any:
         """The enthalpy flow that the unit's streams gain in all, for the audit."""
         return 0
+
+    def species_made(self) -> list[str]:
+        """The species that its reactions make."""
+        return []
 
     def consumes(self, species: str) -> bool:
         return False
@@ -158,6 +166,10 @@ class Member:
 
     def explain_limit(self) -> str | None:
         """What holds the unit back at the solution that it has, if that is something unusual."""
+        return None
+
+    def explain_stop(self) -> str | None:
+        """What stopped an integration along the unit's axis, with no values, since its inlets were only guessed."""
         return None
 
     def explain_failure(self, reached: float | None) -> str | None:
