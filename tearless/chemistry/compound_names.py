@@ -151,7 +151,8 @@ def _by_formula(name: str, formula: Formula, prefix: str) -> Identity:
     if rivals:
         names = listed(dict.fromkeys(rival.common_name[:50] for rival in rivals), most=3)
         return _doubted(name, best, f"is also the formula of {names}")
-    if fewest == 0 or formula.is_salt:
+    # A salt of several ions is not matched to its structure, but a small one has no isomers.
+    if fewest == 0 or (formula.is_salt and formula.atoms["C"] <= 2):
         return Identity(best)
     return _doubted(name, best, "does not spell out that structure")
 

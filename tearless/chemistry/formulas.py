@@ -23,8 +23,8 @@ _TOKEN = re.compile(r"([A-Z][a-z]?|[()])(\d*)")
 _HALOGENS = ("F", "Cl", "Br", "I")
 # Groups that are written backwards when they stand to the left of what they are bonded to.
 _BACKWARDS = {
-    r"(^|[(H\d]|Na|K)(?:OOC|O2C)(?![a-z])": r"\1OC(O)",
-    r"^OHC(?![a-z])": "OCH",
+    r"(^|[(H\d]|Na|K)(?:OOC|O2C)(?![a-z\dH])": r"\1OC(O)",
+    r"^OHC(?=C(?!l)|\(CH2\))": "OCH",
     r"^HO3S(?![a-z])": "HOSO2",
 }
 # C6H5 and the like are rings, by their hydrogens: phenyl and cyclohexyl, and those with more bonds to spare.
@@ -138,8 +138,10 @@ class _Reading:
             elif item == "H":
                 early_hydrogens += count
             elif isinstance(item, list):
+                # After a bare carbon, as in C(=CH2), a bracket with two free bonds is a branch too.
+                follows_carbon = count == 1 and bearer == _Group("C", 1, 0) and bearer is self.groups[-1]
                 for _ in range(count):
-                    if not _is_branch(item):
+                    if not (_is_branch(item) or follows_carbon):
                         ends = self.add_chain(item, ends)
                     elif ends:
                         self.add_chain(item, ends)

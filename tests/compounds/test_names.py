@@ -1,12 +1,16 @@
 """Which compound a formula stands for, and how results say so."""
 
+import random
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 from tearless import IdealGas, InputError, Liquid, Reaction, Result, TearlessWarning, solve_sequential
+from tearless.chemistry.compound_index import common_names
 from tearless.chemistry.compound_names import identify
 from tearless.chemistry.compounds import describe
+from tearless.chemistry.molecules import skeleton_of
 from tests.units.chain import chain
 from unit_models import EquilibriumReactor
 
@@ -20,6 +24,27 @@ def test_everyday_formulas(row):
     assert identity.compound.CASs == cas
     assert bool(identity.doubt) == bool(is_shared)
     assert len(identity.doubt) < 500
+
+
+def written_from(skeleton, atom, previous=None):
+    """A structural formula that starts at an atom, with the shorter branches in brackets."""
+    hydrogens = skeleton.nodes[atom]["hydrogens"]
+    onward = sorted((written_from(skeleton, other, atom) for other in skeleton[atom] if other != previous), key=len)
+    own = skeleton.nodes[atom]["element"] + {0: "", 1: "H"}.get(hydrogens, f"H{hydrogens}")
+    return own + "".join(f"({branch})" for branch in onward[:-1]) + "".join(onward[-1:])
+
+
+def test_an_open_chain_written_from_any_end_is_itself():
+    choose, tried = random.Random(0), 0
+    for name in choose.sample(common_names(), 60):
+        compound = identify(name, "gas").compound
+        skeleton = skeleton_of(compound.smiles)
+        if "C" in compound.formula and len(skeleton) > 2 and nx.is_tree(skeleton):
+            formula = written_from(skeleton, choose.choice([atom for atom in skeleton if skeleton.degree(atom) == 1]))
+            # The first block of the key stands for the skeleton, whatever its stereochemistry.
+            assert identify(formula, "gas").compound.InChI_key[:14] == compound.InChI_key[:14], formula
+            tried += 1
+    assert tried > 25
 
 
 @pytest.mark.parametrize("formula", ["CH3CH=CHCH3", "C6H4(CH3)2", "C6H4(OH)2", "CH3O", "OH"])
