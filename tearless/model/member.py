@@ -43,6 +43,22 @@ class Fallback:
     is_declined: bool = False
 
 
+class SolvedEquation:
+    """One of a set of a unit's equations that the unit can solve itself, so that ``variable`` equals ``value``.
+
+    Pyomo's tools see the constraints as they were stated. The engine compiles the solution in their place, unless one
+    of the set has been deactivated or rewritten.
+    """
+
+    def __init__(self, constraint: Any, variable: Any, value: Any) -> None:
+        self.constraint, self.variable, self.value = constraint, variable, value
+        self._stated = constraint.expr
+
+    @property
+    def is_as_stated(self) -> bool:
+        return self.constraint.expr is self._stated
+
+
 @dataclass(eq=False)
 class Outline:
     """What a unit has declared. Settings are the variables that rating the unit takes as given."""
@@ -61,6 +77,7 @@ class Outline:
     optional: list[Any] = field(default_factory=list)
     fallbacks: list[Fallback] = field(default_factory=list)
     storage: list[tuple[Any, Storage]] = field(default_factory=list)
+    solved: list[SolvedEquation] = field(default_factory=list)
     # A mutable parameter that multiplies every reaction rate, for easing the reactions in.
     activity: Any = None
     # A mutable parameter that multiplies the axial dispersion, so that at 0 the unit can be marched as plug flow.
@@ -79,6 +96,16 @@ class Outline:
     @property
     def outlets(self) -> list[str]:
         return [name for side in self.sides.values() for name in side.outlets]
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What a result says of the unit's fluids, and then of the unit."""
+        fluids = dict.fromkeys(stream.fluid for stream in self._all_streams if stream.fluid)
+        return [*(note for fluid in fluids for note in fluid.notes), *self.notes]
+
+    @property
+    def _all_streams(self) -> list[Stream]:
+        return [*self.streams.values(), *(stream for side in self.sides.values() for stream in side.interior)]
 
     def all_entries(self) -> dict[str, Entry]:
         """The unit's own entries and those of its ports, by their paths below the unit."""

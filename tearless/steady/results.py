@@ -12,10 +12,11 @@ import numpy as np
 from tearless.checks import Check
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
-from tearless.equations.model import Model
+from tearless.equations.model import Model, Selection
 from tearless.equations.peaks import evaluate_peaks
 from tearless.errors import SolveError, TearlessWarning
 from tearless.frozen import frozen
+from tearless.model.axis import Closure
 from tearless.model.entries import Entry
 from tearless.model.unit import Unit
 from tearless.result import Result
@@ -26,6 +27,7 @@ from tearless.steady.profiles import CLIPPED, profile_of, samples_of
 from tearless.steady.smoothing import Smoothed
 from tearless.steady.state import state_of
 from tearless.steady.structure import Structure
+from tearless.steady.trace_flows import RESIDUE, has_exact_traces, resolve_traces, specified_trace_checks
 
 _RESULTS_BEFORE_COMPILING = 4
 
@@ -33,6 +35,7 @@ _RESULTS_BEFORE_COMPILING = 4
 def result_of(problem: Problem, structure: Structure, rtol: float, statistics: dict[str, Any]) -> Result:
     """The audited result of a problem that has been solved on its meshes."""
     model = problem.model
+    exact = resolve_traces(problem) if has_exact_traces(model) else None
     smoothed = Smoothed.of(model)
     laws = [smoothed.check(problem, rtol)] if smoothed.traces else []
     problem.pull()
@@ -49,6 +52,7 @@ def result_of(problem: Problem, structure: Structure, rtol: float, statistics: d
         samples={axis: samples_of(axis) for axis in model.axes},
         statistics={**counts, "elements": {axis.name: axis.mesh.count for axis in model.axes}, **statistics},
         state=state_of(model),
+        exact=exact,
     )
     unresolved = smoothed.unresolved(problem) if smoothed.traces else []
     for remark in unresolved:
@@ -65,17 +69,24 @@ def result_from(
     samples: dict[Level, list[Array]],
     statistics: dict[str, Any],
     state: dict[str, Any],
+    exact: Array | None = None,
 ) -> Result:
     """Audit the model's values and take a snapshot of them. ``samples`` are as ``samples_of`` gives them.
 
+    ``exact`` are the leaves whose traces have been resolved. Without it, those outside the axes are resolved here.
     Pyomo's unknowns keep the values afterwards. Its fixed variables are as before, even if a study has varied them.
     """
     flowsheet = model.flowsheet
     undefined = {id(variable) for variable in structure.undefined}
     undefined |= {id(c.variable) for axis in model.axes for c in axis.closures if id(c.inner) in undefined}
+    if exact is None and has_exact_traces(model):
+        rows = (row for row in structure.selection.rows if not isinstance(model.rows[row].origin, Closure))
+        exact = resolve_traces(Problem(model, Selection.of(structure.selection.free, rows, interior=False)))
     shown = model.values.copy()
-    # What is left of a flow that is truly zero, after elimination has mixed its equation with others.
-    shown[~model.fixed & (abs(shown) < 1e-22 * magnitudes)] = 0.0
+    is_residue = ~model.fixed & (abs(shown) < RESIDUE * magnitudes)
+    if exact is not None:
+        is_residue[exact] = False
+    shown[is_residue] = 0.0
     shown[undefined_leaves(model, structure)] = math.nan
     variables = [(number, leaf, leaf.value) for number, leaf in enumerate(model.leaves) if leaf.is_variable_type()]
     # Outputs that hold a rate law must see the traces that it was solved with.
@@ -84,6 +95,8 @@ def result_from(
     try:
         for number, leaf, _ in variables:
             leaf.set_value(float(shown[number]), skip_validation=True)
+        if exact is not None:
+            checks = [*checks, *specified_trace_checks(model, statistics.get("rtol", 0.0))]
         audited, entries = audit(model, checks), flowsheet.entries()
         known = _compiled_parts(model, entries, shown)
         remarks = [remark for unit in flowsheet.wiring.units.values() for remark in unit.remarks(known)]
@@ -97,7 +110,7 @@ def result_from(
         for number, leaf, before in variables:
             keeps = model.fixed[number] or math.isnan(shown[number])
             leaf.set_value(before if keeps else float(shown[number]), skip_validation=True)
-    notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.notes] + structure.notes
+    notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.assumptions] + structure.notes
     return Result(
         name=flowsheet.local_name,
         values=values,
