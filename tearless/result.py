@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,11 +17,16 @@ from tearless.files import FilePath, write_atomically
 from tearless.frozen import frozen
 from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import as_pint
+from tearless.report.selection import repeated_on_other_basis
 from tearless.report.topology import streams_in_order
-from tearless.tables import Table
+from tearless.tables import Table, bases_of
 from tearless.wording import suggestion
 
-_STREAM_COLUMNS = ("temperature", "pressure", "flow", "molar_flow[", "mass_flow", "concentration[", "mole_fraction[")
+_STREAM_COLUMNS = ("temperature", "pressure", "flow", "molar_flow[", "mass_flow")
+_STREAM_COLUMNS += ("concentration[", "mass_concentration[", "mole_fraction[")
+# For the end of a path, that of the same quantity on another basis.
+_TWINS = {"concentration": "mass_concentration", "mass_concentration": "concentration", "flow": "molar_flow"}
+_HAS_TWIN = re.compile(rf"(?<=\.)({'|'.join(_TWINS)})(?=\[|$)")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +57,10 @@ class Result:
 
     def __getitem__(self, path: str) -> Any:
         if (known := spelling_in(path, self.values)) is not None:
-            return as_pint(*self.values[known])
+            other, has_twin = _HAS_TWIN.subn(lambda stem: _TWINS[stem[0]], known, count=1)
+            return as_pint(
+                *self.values[known], bases=bases_of(known), twin=self.values.get(other) if has_twin else None
+            )
         if (known := spelling_in(path, self.missing)) is not None:
             raise InputError(f"{path} is not available: {self.missing[known]}")
         raise unknown_path(path, self.values)
@@ -73,12 +82,14 @@ class Result:
         }
         row_of = {stream["source"] or stream["destination"]: row for row, stream in enumerate(streams)}
         found: dict[str, tuple[Any, str]] = {}
+        hidden = repeated_on_other_basis(self)
         for path, (number, unit) in self.values.items():
             *port, name = path.split(".", 2)
             if (
                 (row := row_of.get(".".join(port))) is not None
                 and name.startswith(_STREAM_COLUMNS)
                 and number == number
+                and path not in hidden
             ):
                 found.setdefault(name, (np.full(len(streams), math.nan), unit))[0][row] = number
         order = sorted(found, key=lambda name: [name.startswith(start) for start in _STREAM_COLUMNS].index(True))

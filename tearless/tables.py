@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,33 @@ import pandas as pd
 from tearless.errors import InputError
 from tearless.files import FilePath, checked_target, write_atomically
 from tearless.quantities import as_pint, dimension, read_unit
+from tearless.quantities.unit_text import process_unit
 from tearless.spreadsheets import fit_columns, for_csv, write_sheet
 from tearless.wording import suggestion
 
 
 def is_difference(name: Any) -> bool:
     """Whether a temperature of this name is a difference, so that 10 K of it is 10 degC and not -263.15 degC."""
-    return bool(re.search(r"(?<![a-z])(difference|rise|drop|approach|error|delta|dt)(?![a-z])", str(name), re.I))
+    return bool(re.search(r"(?<![a-z])(difference|rise|drop|approach|change|error|delta|dt)(?![a-z])", str(name), re.I))
+
+
+def bases_of(name: Any) -> tuple[str, ...]:
+    """What a fraction of this name is by, so that one by mole is not shown as wt%. Empty if the name does not say."""
+    stem = str(name).partition("[")[0].rpartition(".")[2]
+    return {"mole_fraction": ("mole", "volume"), "mass_fraction": ("mass",)}.get(stem, ())
+
+
+def unit_among(units: Iterable[str], name: Any, unit: str) -> str | None:
+    """The last of ``units`` that suits a quantity. One that is marked, as wt% and barg are, suits only its own."""
+
+    def suits(other: str) -> bool:
+        reading = process_unit(other)
+        is_gauge = bool(reading.offset and reading.conventions)
+        if is_gauge and (is_difference(name) or "partial_pressure" in str(name)):
+            return False
+        return reading.dimension == dimension(unit) and reading.basis in (None, *bases_of(name))
+
+    return next((other for other in reversed(list(units)) if suits(other)), None)
 
 
 class Table(pd.DataFrame):
@@ -44,15 +64,15 @@ class Table(pd.DataFrame):
         """A column as a Pint quantity."""
         if name not in self.units:
             raise InputError(f"The table has no column of quantities named {name!r}. {suggestion(name, self.units)}")
-        return as_pint(self[name].to_numpy(), self.units[name])
+        return as_pint(self[name].to_numpy(), self.units[name], bases=bases_of(name))
 
     def in_units(self, *units: str) -> Table:
         """A copy in which every column that has the dimension of one of ``units`` is in that unit."""
-        wanted, table = {dimension(unit): unit for unit in units}, self.copy()
+        scales, table = {unit: read_unit(unit) for unit in units}, self.copy()
         table.attrs["units"] = self.units
         for name, unit in self.units.items():
-            if (other := wanted.get(dimension(unit))) is not None:
-                (factor, zero, _), (new_factor, new_zero, _) = read_unit(unit), read_unit(other)
+            if (other := unit_among(units, name, unit)) is not None:
+                (factor, zero, _), (new_factor, new_zero, _) = read_unit(unit), scales[other]
                 table[name] = (self[name] * factor + (0 if is_difference(name) else zero - new_zero)) / new_factor
                 table.attrs["units"][name] = other
         return table

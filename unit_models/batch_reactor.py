@@ -31,6 +31,7 @@ _CHARGE = (
     "amount",
     "mass",
     "concentration",
+    "mass_concentration",
     "mole_fraction",
     "mass_fraction",
     "partial_pressure",
@@ -200,7 +201,12 @@ def _holdup_entries(state: Stream) -> dict[str, Entry]:
         stem, bracket, index = path.partition("[")
         if stem in _AS_HOLDUP:
             name, kind = _AS_HOLDUP[stem]
-            found[name + bracket + index] = Entry(entry.owner, kind, entry.numerator * SECOND)
+            # In a fluid that is counted by mass, the masses follow from the amounts.
+            if name != "mass" or entry is not state.entries.get(f"molar_flow{bracket}{index}"):
+                flow = state.total_flow if path == "molar_flow" else entry.numerator
+                found[name + bracket + index] = Entry(entry.owner, kind, flow * SECOND)
         else:
             found[path] = entry
+    if state.entries["flow"].in_moles:
+        found["volume"].in_moles = found["amount"]
     return found

@@ -26,7 +26,7 @@ class ConversionReactor(Tank):
         self.guess_for(outlet)
         # A little of every reaction, so that selectivities start defined.
         for name, counts in self.kinetics.stoichiometry.items():
-            supply = max(evaluate(outlet.molar_flow[j]) for j in counts if counts[j] < 0)
+            supply = max((evaluate(outlet.molar_flow[j]) for j in counts if counts[j] < 0), default=0.0)
             propose(self.extent[name], 1e-3 * supply)
         for species in self.kinetics.formation(self.extent):
             if outlet.fluid:

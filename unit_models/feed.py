@@ -13,8 +13,9 @@ class Feed(Unit):
     """A stream that enters the flowsheet.
 
     Give its size (``flow``, ``molar_flow`` or ``mass_flow``), its composition (``concentration``, ``mole_fraction``,
-    ``mass_fraction``, or the flows as dicts by species), ``temperature`` and ``pressure``. A species not named is
-    zero, but for the ``solvent``, which makes up the rest. What nothing depends on may be left out.
+    ``mass_concentration``, ``mass_fraction``, or the flows as dicts by species), ``temperature`` and ``pressure``. A
+    species not named is zero, but for the ``solvent``, which makes up the rest. What nothing depends on may be left
+    out. A concentration in g/L is a mass concentration, and a gas's ``flow`` in Nm3/h is its molar flow.
     """
 
     def __init__(self, *, solvent: str | None = None, fluid: Any = None, **specifications: Any) -> None:

@@ -32,11 +32,10 @@ def sensible_change(reaction: Reaction, fluid: Fluid, integral: str, kelvin: Any
 
 def stated_heat(reaction: Reaction, fluid: Fluid) -> float | None:
     """The heat of reaction at ``heat_at``: the reaction's own, or else that of the formation enthalpies."""
-    if not fluid.formation_enthalpy or fluid.lacking("formation_enthalpy", reaction.stoichiometry):
+    enthalpies = fluid.formation_enthalpy if reaction.is_balanced else None
+    if not enthalpies or fluid.lacking("formation_enthalpy", reaction.stoichiometry):
         return reaction.heat
-    implied = change_of(reaction, fluid.formation_enthalpy) + sensible_change(
-        reaction, fluid, "enthalpy", reaction.heat_at
-    )
+    implied = change_of(reaction, enthalpies) + sensible_change(reaction, fluid, "enthalpy", reaction.heat_at)
     if reaction.heat is not None and abs(reaction.heat - implied) > _HEAT_TOLERANCE * max(abs(implied), 1e3):
         raise InputError(
             f"{reaction} has heat = {reaction.heat / 1e3:.6g} kJ/mol, but the fluid's formation enthalpies give "
@@ -45,25 +44,32 @@ def stated_heat(reaction: Reaction, fluid: Fluid) -> float | None:
     return float(implied)
 
 
+def check_species(reaction: Reaction, fluid: Fluid) -> None:
+    for species in [*reaction.reactants, *reaction.products, *reaction.orders, *reaction.reverse_orders]:
+        known_species(species, fluid.species, repr(reaction))
+
+
 def check_reactions(reactions: list[Reaction], fluid: Fluid) -> None:
-    for reaction in reactions:
-        for species in [*reaction.reactants, *reaction.products, *reaction.orders, *reaction.reverse_orders]:
-            known_species(species, fluid.species, repr(reaction))
+    """Sources, sinks and yields by mass leave out part of what reacts, so they conserve nothing."""
+    balanced = [reaction for reaction in reactions if reaction.is_balanced]
+    for reaction in balanced:
         _check_elements(reaction, fluid)
         _check_mass(reaction, fluid)
-    _check_hess(reactions, fluid)
+    _check_hess(balanced, fluid)
+
+
+def mass_imbalance(reaction: Reaction, masses: Mapping[str, float]) -> tuple[float, float] | None:
+    """The masses of the two sides, if they differ."""
+    before, after = (sum(n * masses[j] for j, n in side.items()) for side in (reaction.reactants, reaction.products))
+    return (before, after) if abs(after - before) > _MASS_TOLERANCE * before else None
 
 
 def _check_mass(reaction: Reaction, fluid: Fluid) -> None:
-    if masses := fluid.molar_mass:
-        before, after = (
-            sum(n * masses[j] for j, n in side.items()) for side in (reaction.reactants, reaction.products)
+    if fluid.molar_mass and (sides := mass_imbalance(reaction, fluid.molar_mass)):
+        raise InputError(
+            f"{reaction} does not conserve mass: {sides[0] * 1e3:.6g} g of reactants give {sides[1] * 1e3:.6g} g of "
+            'products. Correct its coefficients or the molar masses; or, if they are yields by mass, give basis="mass".'
         )
-        if abs(after - before) > _MASS_TOLERANCE * before:
-            raise InputError(
-                f"{reaction} does not conserve mass: {before * 1e3:.6g} g of reactants give {after * 1e3:.6g} g of "
-                "products. Correct its coefficients or the molar masses."
-            )
 
 
 def _check_elements(reaction: Reaction, fluid: Fluid) -> None:

@@ -4,37 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from idaes.core import ReactionParameterBlock
 from pyomo.core.base.block import ScalarBlock
-from pyomo.environ import Block, Var, exp
+from pyomo.environ import Block, exp, log
 
-from tearless.chemistry.consistency import check_reactions, stated_heat
+from tearless.chemistry.consistency import check_reactions, check_species, stated_heat
 from tearless.chemistry.fluids import Fluid
+from tearless.chemistry.mass_basis import in_moles, is_stated_by_mass, part_in_moles, refuse_unclear_sources
+from tearless.chemistry.rate_function import STATE_NAMES
 from tearless.chemistry.reactions import Constant, Reaction
 from tearless.errors import InputError
-from tearless.model.dimensions import KELVIN, R, si
+from tearless.model.counting import Counting
+from tearless.model.dimensions import KELVIN, R
 from tearless.model.entries import Entry
-from tearless.quantities import MOLAR_ENERGY, Kind, si_unit
+from tearless.model.variables import variable_of
+from tearless.quantities import MOLAR_ENERGY, NUMBER, Kind, si_unit
 
 
 @dataclass(eq=False)
 class BoundReaction:
-    """A reaction of one fluid in one flowsheet. ``variables`` holds (value,) or (factor, energy) for each constant."""
+    """A reaction of one fluid in one flowsheet. ``reaction`` is the user's ``stated`` one, as read in that fluid.
+
+    ``variables`` holds (value,), (factor, energy) or (factor, energy, n) for each constant.
+    """
 
     name: str
     reaction: Reaction
     fluid: Fluid
     variables: dict[str, tuple[Any, ...]]
     heat: Any
+    stated: Reaction
+    counting: Counting
 
     def constant(self, key: str, temperature: Any) -> Any:
-        value, *energy = self.variables[key]
-        if not energy:
+        value, *law = self.variables[key]
+        if not law:
             return value
         at = self.reaction.constants[key].at
-        return value * exp(-energy[0] / R * (1 / temperature if at is None else 1 / temperature - 1 / (at * KELVIN)))
+        exponent = -law[0] / R * (1 / temperature if at is None else 1 / temperature - 1 / (at * KELVIN))
+        if len(law) > 1:
+            exponent = exponent + law[1] * log(temperature / ((at or 1.0) * KELVIN))
+        return value * exp(exponent)
 
 
 class ReactionConstants(ScalarBlock):
@@ -46,6 +59,15 @@ class ReactionConstants(ScalarBlock):
         self.bound: list[BoundReaction] = []
         self._default: list[Any] = [()]
         self.has_default = False
+        self._read: dict[tuple[Reaction, Fluid], Reaction] = {}
+
+    def append(self, reaction: Any) -> None:
+        raise InputError(
+            "fs.reactions holds the constants of the reactions, and is not a list. Give all reactions to a new "
+            "Flowsheet, or reactions= to a new unit."
+        )
+
+    extend = append
 
     def set_default(self, reactions: Any, package: Any) -> None:
         self.has_default = reactions is not None
@@ -66,17 +88,36 @@ class ReactionConstants(ScalarBlock):
             raise InputError(
                 f"{reactions[0]} needs a Liquid or an IdealGas. A stock fluid takes a stock reaction package."
             )
-        check_reactions(reactions, fluid)
-        return [self._bind_one(reaction, fluid) for reaction in reactions]
+        counting = self.parent_block().package_for(fluid, "a reaction").counting
+        read = [self._as_read(reaction, counting) for reaction in reactions]
+        check_reactions(read, fluid)
+        if fluid.molar_mass:
+            refuse_unclear_sources(read, fluid.molar_mass)
+        return [self._bind_one(*pair, counting) for pair in zip(reactions, read, strict=True)]
 
-    def _bind_one(self, reaction: Reaction, fluid: Fluid) -> BoundReaction:
-        twins = [bound for bound in self.bound if bound.reaction is reaction]
+    def _as_read(self, stated: Reaction, counting: Counting) -> Reaction:
+        """A reaction with the fluid's names for its species, and in moles."""
+        fluid = counting.fluid
+        if (stated, fluid) not in self._read:
+            reaction = stated.among(fluid.species)
+            check_species(reaction, fluid)
+            if not fluid.molar_mass:
+                counting.add_reaction(partial(_words_for_moles, reaction, fluid))
+            if is_stated_by_mass(reaction, fluid):
+                counting.count_by_mass(repr(reaction))
+                reaction = in_moles(reaction, fluid)
+            counting.notes += reaction.notes
+            self._read[stated, fluid] = reaction
+        return self._read[stated, fluid]
+
+    def _bind_one(self, stated: Reaction, reaction: Reaction, counting: Counting) -> BoundReaction:
+        fluid = counting.fluid
         heat = stated_heat(reaction, fluid)
-        for twin in twins:
+        for twin in (bound for bound in self.bound if bound.stated is stated):
             if twin.fluid is fluid:
                 return twin
-            if stated_heat(reaction, twin.fluid) == heat:
-                return BoundReaction(twin.name, reaction, fluid, twin.variables, twin.heat)
+            if stated_heat(twin.reaction, twin.fluid) == heat:
+                return BoundReaction(twin.name, reaction, fluid, twin.variables, twin.heat, stated, counting)
         name = reaction.name or f"r{len(self.bound) + 1}"
         if hasattr(self, name):
             raise InputError(f"{reaction}: the name {name!r} is taken. Give each reaction its own name=.")
@@ -84,11 +125,13 @@ class ReactionConstants(ScalarBlock):
         self.add_component(name, block)
         variables = {key: self._add_constant(block, key, constant) for key, constant in reaction.constants.items()}
         heat_variable = None if heat is None else self._add_fixed(block, "heat", heat, MOLAR_ENERGY)
-        self.bound.append(BoundReaction(name, reaction, fluid, variables, heat_variable))
+        if heat is not None and reaction.is_heat_per_mass and counting.is_by_mass:
+            counting.restate(self.entries[f"{name}.heat"])
+        self.bound.append(BoundReaction(name, reaction, fluid, variables, heat_variable, stated, counting))
         return self.bound[-1]
 
     def _add_constant(self, block: Any, key: str, constant: Constant) -> tuple[Any, ...]:
-        if not key.isidentifier() or hasattr(block, key) or key in _STATE_NAMES:
+        if not key.isidentifier() or hasattr(block, key) or key in ("heat", *STATE_NAMES):
             raise InputError(f"{key!r} cannot name a constant of a reaction. Choose another plain word.")
         unit = si_unit(constant.dimension)
         kind = Kind("constant", unit, 0) if key in ("k", "k_reverse", "equilibrium") else Kind("constant", unit)
@@ -96,27 +139,20 @@ class ReactionConstants(ScalarBlock):
             return (self._add_fixed(block, key, constant.value, kind),)
         law = Block()
         block.add_component(key, law)
-        return self._add_fixed(law, "factor", constant.value, kind), self._add_fixed(
-            law, "energy", constant.energy, MOLAR_ENERGY
-        )
+        parts = {"factor": (constant.value, kind), "energy": (constant.energy, MOLAR_ENERGY), "n": (constant.n, NUMBER)}
+        return tuple(self._add_fixed(law, name, x, of) for name, (x, of) in parts.items() if x is not None)
 
     def _add_fixed(self, block: Any, name: str, number: float, kind: Kind) -> Any:
-        variable = Var(units=si(kind.unit), bounds=(0 if kind.low == 0 else None, None))
+        variable = variable_of(kind, bounds=(0 if kind.low == 0 else None, None))
         block.add_component(name, variable)
         variable.fix(number)
         self.entries[variable.getname(fully_qualified=True, relative_to=self)] = Entry(self, kind, variable)
         return variable
 
 
-_STATE_NAMES = {
-    "heat",
-    "concentration",
-    "partial_pressure",
-    "mole_fraction",
-    "mass_fraction",
-    "temperature",
-    "pressure",
-}
+def _words_for_moles(reaction: Reaction, fluid: Fluid) -> str | None:
+    part = part_in_moles(reaction, fluid)
+    return part and f"the {part} of {reaction}"
 
 
 def _as_list(reactions: Any) -> list[Reaction]:

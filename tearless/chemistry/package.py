@@ -18,12 +18,14 @@ from idaes.core import (
 )
 from idaes.core.util.initialization import fix_state_vars, revert_state_vars
 from pyomo.common.config import ConfigValue
-from pyomo.environ import Expression, Var, log, units
+from pyomo.environ import Expression, log, units
 
 from tearless.chemistry.fluids import Fluid
 from tearless.errors import InputError
+from tearless.model.counting import Counting
 from tearless.model.dimensions import KELVIN, R, si
-from tearless.quantities import LOWEST_TEMPERATURE, REFERENCE_TEMPERATURE
+from tearless.model.variables import variable_of
+from tearless.quantities import FLOW, LOWEST_TEMPERATURE, MOLAR_FLOW, PRESSURE, REFERENCE_TEMPERATURE, TEMPERATURE
 
 # The key of a liquid's conserved volume beside its species. No species name ends in a space.
 VOLUME_KEY = "volume "
@@ -52,11 +54,11 @@ class FluidStateData(StateBlockData):
         super().build()
         fluid = self.params.config.fluid
         # Flows have no bound: an interior point method cannot rest on one, and absent species are truly zero.
-        self.molar_flow = Var(self.params.species, initialize=1.0, units=si("mol/s"))
-        self.temperature = Var(initialize=REFERENCE_TEMPERATURE, bounds=(LOWEST_TEMPERATURE, None), units=KELVIN)
-        self.pressure = Var(initialize=101325.0, bounds=(1e-6, None), units=si("Pa"))
+        self.molar_flow = variable_of(MOLAR_FLOW, self.params.species, initialize=1.0)
+        self.temperature = variable_of(TEMPERATURE, initialize=REFERENCE_TEMPERATURE, bounds=(LOWEST_TEMPERATURE, None))
+        self.pressure = variable_of(PRESSURE, initialize=101325.0, bounds=(1e-6, None))
         if fluid.carries_volume:
-            self.flow = Var(initialize=1e-3, units=si("m^3/s"))
+            self.flow = variable_of(FLOW, initialize=1e-3)
         elif fluid.is_gas:
             self.flow = Expression(expr=sum(self.molar_flow.values()) * R * self.temperature / self.pressure)
         else:
@@ -120,6 +122,7 @@ class FluidPackageData(PhysicalParameterBlock):
         fluid = self.config.fluid
         self._state_block_class = globals()["FluidState"]
         self.species = list(fluid.species)
+        self.counting = Counting(fluid)
         self.add_component(*(("Vap", VaporPhase()) if fluid.is_gas else ("Liq", LiquidPhase())))
         # Stock units balance components only, so a conserved volume travels as one more of them.
         self.species_of_component = {}

@@ -11,7 +11,8 @@ from tearless.model.entries import Entry
 from tearless.quantities import NUMBER, shown, to_si
 from tearless.wording import one_of
 
-_NEVER_PASSED = {"concentration": 0, "amount": 0, "mole_fraction": 0, "partial_pressure": 0, "conversion": 1}
+_NEVER_NEGATIVE = ("concentration", "mass_concentration", "amount", "mass", "mole_fraction", "partial_pressure")
+_NEVER_PASSED = dict.fromkeys(_NEVER_NEGATIVE, 0) | {"conversion": 1}
 
 
 class Event:

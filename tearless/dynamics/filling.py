@@ -17,12 +17,7 @@ from tearless.naming import spelling_in
 from tearless.quantities import GAS_CONSTANT, shown, to_si
 from tearless.wording import known_species, listed, suggestion
 
-_KINDS = {
-    "temperature": kinds.TEMPERATURE,
-    "concentration": kinds.CONCENTRATION,
-    "mole_fraction": kinds.FRACTION,
-    "partial_pressure": kinds.PARTIAL_PRESSURE,
-}
+_BY_SPECIES = ("concentration", "mass_concentration", "mole_fraction", "partial_pressure")
 
 
 def fill_with_feed(system: System, z: Array, holdups: list[Holdup]) -> None:
@@ -70,7 +65,7 @@ class Filling:
         paths: dict[str, tuple[Holdup, str, str | None]] = {}
         for holdup in holdups:
             paths |= {f"{holdup.name}.{word}": (holdup, word, None) for word in ("temperature", "solvent")}
-            for word in list(_KINDS)[1:]:
+            for word in _BY_SPECIES:
                 paths |= {f"{holdup.name}.{word}[{j}]": (holdup, word, j) for j in holdup.stream.species}
         for stem, values in initial.items():
             by_path = {f"{stem}[{j}]": x for j, x in values.items()} if isinstance(values, Mapping) else {stem: values}
@@ -82,9 +77,15 @@ class Filling:
                 if word == "solvent":
                     self.given[holdup][word] = known_species(value, holdup.stream.species, f"initial {path}")
                 elif species is None:
-                    self.given[holdup][word] = to_si(value, _KINDS[word], f"initial {path}")
+                    self.given[holdup][word] = to_si(value, kinds.TEMPERATURE, f"initial {path}")
                 else:
-                    self.given[holdup].setdefault(word, {})[species] = to_si(value, _KINDS[word], f"initial {path}")
+                    # A concentration reads a value by mass too.
+                    word = word.removeprefix("mass_")
+                    own = holdup.stream.entries.get(f"{word}[{species}]")
+                    if own and own.missing:
+                        raise InputError(f"initial {path} is not available: {own.missing}")
+                    number = to_si(value, own.kind if own else kinds.PARTIAL_PRESSURE, f"initial {path}")
+                    self.given[holdup].setdefault(word, {})[species] = number
         if is_whole:
             self._refuse_gaps()
 

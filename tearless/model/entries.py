@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.core.base.expression import ScalarExpression
 from pyomo.core.base.units_container import UnitsError
@@ -14,7 +14,10 @@ from pyomo.environ import Block, Constraint, Expr_if, Var, value
 
 from tearless.errors import InputError
 from tearless.model.dimensions import si, unit_text
-from tearless.quantities import Kind, read_unit, to_si
+from tearless.quantities import MASS_CONCENTRATION, Kind, dimension, read_unit, to_si, unit_of
+
+if TYPE_CHECKING:
+    from tearless.model.counting import Counting
 
 
 @dataclass(eq=False)
@@ -35,6 +38,12 @@ class Entry:
     shortfall: float = 0.0
     # The specifications that give way when this one is added, as one fraction of a set that sums to 1 must.
     displaces: Callable[[], Iterable[Entry]] = tuple
+    # The same specification on another basis, such as a concentration by mass. Only one of the two holds at a time.
+    twin: Entry | None = None
+    # For the volume or flow of a gas, its amount or molar flow, which is what a standard volume gives.
+    in_moles: Entry | None = None
+    # For a concentration, how the species of its fluid are counted.
+    counting: Counting | None = None
     target: Any = field(default=None, init=False)
     equation: Any = field(default=None, init=False)
 
@@ -65,7 +74,25 @@ class Entry:
     def read(self, given: Any, path: str) -> float:
         """A user's value for this entry, checked, in the entry's unit."""
         factor, offset, _ = read_unit(self.unit)
-        return (to_si(given, self.kind, path) - offset) / factor
+        number = (to_si(given, self.kind, path) - offset) / factor
+        for convention in unit_of(given, path).conventions:
+            _assume(self.owner, convention)
+        return number
+
+    def give(self, given: Any, path: str) -> None:
+        """Specify a user's value. A concentration in g/L is one by mass, and a flow in Nm3/h is a molar flow."""
+        unit, entry = unit_of(given, path), self
+        if self.counting and unit.dimension == dimension(MASS_CONCENTRATION.unit):
+            self.counting.count_by_mass(path)
+        if self.in_moles and unit.is_standard_volume:
+            entry = self.in_moles
+        elif self.twin and self.kind.molar_mass and unit.dimension == dimension(self.twin.unit):
+            entry = self.twin
+        number = entry.read(given, path)
+        if entry is self.in_moles:
+            self.release()
+            pair_up(self, entry)
+        entry.specify(number)
 
     def specify(self, number: float) -> None:
         for other in [] if self.is_specified else list(self.displaces()):
@@ -77,10 +104,11 @@ class Entry:
         self.handle.fix(number, skip_validation=True)
 
     def release(self) -> None:
-        if self.is_variable:
-            self.numerator.unfix()
-        elif self.equation is not None:
-            self.equation.deactivate()
+        for entry in filter(None, (self, self.twin)):
+            if entry.is_variable:
+                entry.numerator.unfix()
+            elif entry.equation is not None:
+                entry.equation.deactivate()
 
     def _add_equation(self) -> None:
         if self.owner.component("specified") is None:
@@ -112,6 +140,25 @@ class Entry:
         if not denominator or (self.floor is not None and abs(denominator) <= _value(self.floor, known)):
             return math.nan
         return _value(self.numerator, known) / denominator
+
+
+def pair_up(entry: Entry, twin: Entry) -> None:
+    """Make a specification of ``entry`` take the place of one of ``twin``."""
+    if entry.twin is not twin:
+        entry.twin, entry.displaces = twin, partial(twin_or, entry, entry.displaces)
+
+
+def twin_or(entry: Entry, otherwise: Callable[[], Iterable[Entry]]) -> Iterable[Entry]:
+    return [entry.twin] if entry.twin and entry.twin.is_specified else otherwise()
+
+
+def _assume(owner: Any, note: str) -> None:
+    """Results state the notes of the units, so what belongs to no unit goes with the first."""
+    if not hasattr(owner, "outline"):
+        flowsheet = owner if hasattr(owner, "wiring") else owner.parent_block()
+        owner = next(iter(flowsheet.wiring.units.values()), None) if hasattr(flowsheet, "wiring") else None
+    if owner is not None and note not in owner.outline.notes:
+        owner.outline.notes.append(note)
 
 
 def close_fractions(entries: list[Entry]) -> None:
@@ -168,7 +215,7 @@ class Output(ScalarExpression):
     def fix(self, number: Any = None) -> None:
         given = self.value if number is None else number
         bare = isinstance(given, int | float)
-        self._entry.specify(self._entry.read(f"{given} {self._entry.unit}" if bare else given, self.local_name))
+        self._entry.give(f"{given} {self._entry.unit}" if bare else given, self.local_name)
 
     def unfix(self) -> None:
         self._entry.release()

@@ -38,6 +38,10 @@ class Overall(ScalarBlock):
         for species in dict.fromkeys(j for end in feeds + products if end.stream for j in end.stream.species):
             self.fed(species).set_value(_total(feeds, species))
             self.product[species].set_value(_total(products, species))
+        for stream in (end.stream for end in feeds + products):
+            if stream and stream.counting and stream.counting.is_by_mass:
+                for path in (f"{way}[{j}]" for way in ("feed", "product") for j in stream.species):
+                    stream.counting.restate(self.entries[path])
         self.total_feed.set_value(sum(self.feed.values(), 0 * si("mol/s")))
 
 

@@ -12,6 +12,7 @@ from pyomo.network.port import ScalarPort
 from tearless import quantities as kinds
 from tearless.chemistry.fluids import Fluid
 from tearless.chemistry.package import VOLUME_KEY, FluidPackageData
+from tearless.model.counting import Counting
 from tearless.model.dimensions import KELVIN, si
 from tearless.model.entries import Entry, as_pyomo, evaluate
 
@@ -27,7 +28,9 @@ class Stream:
         self.block, self.owner, self.package = block, owner, block.params
         self.fluid: Fluid | None = self.package.config.fluid if isinstance(self.package, FluidPackageData) else None
         self.temperature, self.pressure = block.temperature, block.pressure
-        if self.fluid:
+        self.counting: Counting | None = self.package.counting if self.fluid else None
+        if self.counting:
+            self.counting.streams.append(self)
             self.molar_flow = dict(block.molar_flow.items())
             self.flow = block.flow
         else:
@@ -131,19 +134,24 @@ class Stream:
         if self.flow is not None:
             found["flow"] = entry(kinds.FLOW, self.flow)
         found["molar_flow"] = entry(kinds.MOLAR_FLOW, self.total_flow)
+        is_gas = bool(self.fluid and self.fluid.is_gas)
+        if is_gas:
+            found["flow"].in_moles = found["molar_flow"]
+        # Only in a gas is a share of the volume a share of the moles.
+        fraction = kinds.MOLE_FRACTION if self.fluid and not is_gas else kinds.GAS_MOLE_FRACTION
         found |= {f"molar_flow[{j}]": entry(kinds.MOLAR_FLOW, flow) for j, flow in self.molar_flow.items()}
         for j, flow in self.molar_flow.items():
             if self.flow is not None:
-                found[f"concentration[{j}]"] = entry(kinds.CONCENTRATION, flow, self.flow)
-            found[f"mole_fraction[{j}]"] = entry(kinds.FRACTION, flow, self.total_flow)
-            if self.fluid and self.fluid.is_gas:
+                found[f"concentration[{j}]"] = entry(kinds.CONCENTRATION, flow, self.flow, counting=self.counting)
+            found[f"mole_fraction[{j}]"] = entry(fraction, flow, self.total_flow)
+            if is_gas:
                 found[f"partial_pressure[{j}]"] = entry(kinds.PARTIAL_PRESSURE, flow * self.pressure, self.total_flow)
         if self.mass_flow is not None:
             found["mass_flow"] = entry(kinds.MASS_FLOW, self.mass_flow)
         for j, flow in (self.mass_flows or {}).items():
             found[f"mass_flow[{j}]"] = entry(kinds.MASS_FLOW, flow)
-            found[f"mass_fraction[{j}]"] = entry(kinds.FRACTION, flow, self.mass_flow)
-        return found
+            found[f"mass_fraction[{j}]"] = entry(kinds.MASS_FRACTION, flow, self.mass_flow)
+        return self.counting.add_paths(found) if self.counting else found
 
 
 @dataclass(eq=False)

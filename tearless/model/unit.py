@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from idaes.core import UnitModelBlockData
@@ -12,11 +13,12 @@ from pyomo.common.config import ConfigBlock
 from pyomo.environ import Block, Component, Constraint, Var
 
 from tearless.errors import InputError
-from tearless.model.axis import Storage
-from tearless.model.dimensions import si
+from tearless.model.axis import Axis, Storage
+from tearless.model.counting import Counting
 from tearless.model.entries import Entry, component_entries
 from tearless.model.member import Fallback, Member, Outline, Side
 from tearless.model.stream import Stream, StreamPort, Vessel, attribute_from
+from tearless.model.variables import variable_of
 from tearless.naming import unknown_path
 from tearless.quantities import Kind, dimension, read_unit, si_unit
 from tearless.wording import suggestion
@@ -51,6 +53,12 @@ class Unit(Member, UnitModelBlockData, Block):
         # In a dict, because Pyomo would adopt a stock property package that was set as an attribute.
         self._given = {"fluid": fluid, "specifications": specifications}
 
+    @property
+    def counting(self) -> Counting | None:
+        """How the species are counted in the unit's own paths, which are those of its first stream's fluid."""
+        counting: Counting | None = self._given.get("counting")
+        return counting
+
     def __bool__(self) -> bool:
         """Pyomo would count a unit that is not yet in a flowsheet as empty, and so as false."""
         return True
@@ -68,8 +76,18 @@ class Unit(Member, UnitModelBlockData, Block):
             for index, entry in () if variable.is_reference() else component_entries(self, variable):
                 if id(entry.numerator) not in declared:
                     self.outline.entries[variable.local_name + index] = entry
+        self.add_mass_paths()
+        for axis in self.component_objects(Block) if self.counting else ():
+            if isinstance(axis, Axis) and self.counting:
+                axis.columns = partial(self.counting.columns, axis.columns)
         self.specify(**self._given["specifications"])
         self._given["is_attached"] = True
+
+    def add_mass_paths(self) -> None:
+        """Complete the unit's paths with those by mass, and its assumptions with how its fluid is counted."""
+        if self.counting:
+            self.counting.add_paths(self.outline.entries)
+            self.outline.notes += [note for note in self.counting.notes if note not in self.outline.notes]
 
     def specify(self, **specifications: Any) -> None:
         """Fix each named variable or output. A dict gives values by index, and None leaves it unknown.
@@ -78,6 +96,8 @@ class Unit(Member, UnitModelBlockData, Block):
         """
         prefix = self.outline.name
         for keyword, given in specifications.items():
+            if self.counting and keyword.endswith("mass_concentration") and given is not None:
+                self.counting.count_by_mass(f"{prefix}.{keyword}")
             entries = self.outline.entries
             stems = _stems(entries)
             if keyword.rstrip("_") not in stems:
@@ -101,7 +121,7 @@ class Unit(Member, UnitModelBlockData, Block):
                     raise unknown_path(f"{prefix}.{path}", (f"{prefix}.{known}" for known in entries))
                 if entries[path].missing:
                     raise InputError(f"{prefix}.{path} cannot be specified: {entries[path].missing}")
-                entries[path].specify(entries[path].read(value, f"{prefix}.{path}"))
+                entries[path].give(value, f"{prefix}.{path}")
 
     def side(self, name: str = "") -> Side:
         return self.outline.sides.setdefault(name, Side(self, name))
@@ -112,6 +132,7 @@ class Unit(Member, UnitModelBlockData, Block):
         states = package.build_state_block(self.flowsheet().time, defined_state=is_inlet)
         block.add_component(name, states)
         stream = Stream(states[0], self)
+        self._given.setdefault("counting", stream.counting)
         if stream.fluid is None:
             stream.energy  # noqa: B018 - a stock block builds its enthalpy on demand, and must do so before a solve
         if block is not self:
@@ -147,7 +168,7 @@ class Unit(Member, UnitModelBlockData, Block):
         """
         if isinstance(kind, str):
             kind = Kind(name.replace("_", " "), kind if read_unit(kind)[:2] == (1, 0) else si_unit(dimension(kind)))
-        variable = Var(*([] if index is None else [list(index)]), initialize=guess, units=si(kind.unit))
+        variable = variable_of(kind, *([] if index is None else [list(index)]), initialize=guess)
         (self if block is None else block).add_component(name.replace(".", "_"), variable)
         for key, data in variable.items():
             self.outline.defaults.append((data, guess))

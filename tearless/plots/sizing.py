@@ -118,5 +118,5 @@ def _heights(rates: Rates, train: Train, stage: Stage, conversions: Any) -> Any:
 
 def _measured(rates: Rates, train: Train) -> Any:
     reaction = rates.unit.kinetics.reactions[0].reaction
-    is_of_key = (getattr(reaction.rate, "species", None) or next(iter(reaction.reactants))) == train.key
+    is_of_key = (getattr(reaction.rate, "species", None) or next(iter(reaction.reactants), None)) == train.key
     return getattr(reaction.rate, "conversion", ()) if is_of_key else ()

@@ -123,7 +123,8 @@ def _streams_grid(result: Result, display: Display) -> Grid:
         rows.append(("from", "", *(source or "(outside)" for source in table["from"])))
     rows.append(("to", "", *(destination or "(product)" for destination in table["to"])))
     for name, unit in table.units.items():
-        if name not in hidden and not name.startswith("mass_flow["):
+        is_repeat = name.startswith("mass_flow[") and name.replace("mass", "molar", 1) in table.units
+        if name not in hidden and not is_repeat:
             # All species share a unit, so that they can be compared down a column.
             kin = [table[other] for other in table.units if other.partition("[")[0] == name.partition("[")[0]]
             scale = display.scale(name, unit, *kin)

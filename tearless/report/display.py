@@ -12,7 +12,8 @@ import numpy as np
 
 from tearless.errors import InputError
 from tearless.quantities import combine, dimension, read_unit, shown
-from tearless.tables import is_difference
+from tearless.quantities.unit_text import process_unit
+from tearless.tables import bases_of, is_difference, unit_among
 
 Units = str | Iterable[str] | Mapping[str, str] | None
 
@@ -61,8 +62,9 @@ class Display:
         chosen = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         if not all(isinstance(unit, str) for unit in chosen):
             raise InputError(f'units = {shown(units)} is not a list of units. Write it as in ["L", "degC"].')
-        by_dimension = {dimension(unit): unit for unit in chosen}
-        self._by_dimension = {} if self._by_name else by_dimension
+        for unit in chosen:
+            read_unit(unit)
+        self._for_all = [] if self._by_name else chosen
 
     def scale(self, name: str, unit: str, *numbers: Any, usual: str | None = None) -> Scale:
         """The scale for some numbers named ``name``. ``usual`` is a unit to prefer to one picked by their size."""
@@ -72,8 +74,10 @@ class Display:
         )
         if asked is not None and dimension(asked) != dimension(unit):
             raise InputError(f"{name} cannot be shown in {asked!r}. Give a unit like {unit or '%'}.")
+        if asked is not None and bases_of(name) and process_unit(asked).basis not in (None, *bases_of(name)):
+            raise InputError(f"{name} cannot be shown in {asked!r}, since it is by {bases_of(name)[0]}. Give '%'.")
         if asked is None and (any(dimension(unit)) or re.search("conversion|fraction|yield|share", stem)):
-            asked = self._by_dimension.get(dimension(unit))
+            asked = unit_among(self._for_all, name, unit)
         if asked is None:
             asked = _suiting(name, unit, numbers) if usual is None else usual
         return Scale(unit, asked, is_difference(name))
@@ -86,6 +90,8 @@ class Display:
 def _suiting(name: str, unit: str, numbers: Iterable[Any]) -> str:
     if name.startswith("reactions.") and "kg" in unit:
         return _on_pressures(unit)
+    if unit == "kg/m^3" and "concentration" in name:
+        return "g/L"
     sizes = abs(np.concatenate([[0.0], *(np.ravel(some).astype(float) for some in numbers)]))
     size = sizes[np.isfinite(sizes)].max()
     if unit not in _LADDERS or not size:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from tearless.result import Result
 
 _COMPOSITION = ("molar_flow[", "concentration[", "mole_fraction[", "amount[", "mass_flow[", "partial_pressure[")
+_COMPOSITION += ("mass_concentration[",)
+_MOLAR_NAMES = (".concentration[", ".molar_flow[", ".amount[")
 
 
 def number_at(result: Result, path: str) -> float:
@@ -28,11 +30,23 @@ def reacting_units(result: Result) -> list[str]:
     return list(dict.fromkeys(path.partition(".")[0] for path in result.values if ".extent[" in path))
 
 
+def repeated_on_other_basis(result: Result) -> set[str]:
+    """The paths not to show: the molar names of what is only weighed, and concentrations by mass if none was given."""
+    weighed = {
+        path
+        for path, (_, unit) in result.values.items()
+        if unit.startswith("kg") and any(name in path for name in _MOLAR_NAMES)
+    }
+    if weighed or any(".mass_concentration[" in path for path in result.specified):
+        return weighed
+    return {path for path in result.values if ".mass_concentration[" in path}
+
+
 def main_results(result: Result) -> list[str]:
     """The units' own results that are defined: not their ports', and each quantity under one path."""
     feeds = {unit["name"] for unit in result.layout["units"] if unit["kind"] == "Feed"}
     ports, specified = sides_by_port(result.layout), set(result.specified)
-    found = []
+    found, hidden = [], repeated_on_other_basis(result)
     for path, (number, _) in result.values.items():
         head, _, rest = path.partition(".")
         is_port = ("." in rest and f"{head}.{rest.partition('.')[0]}" in ports) or rest.startswith("entrance.")
@@ -41,7 +55,7 @@ def main_results(result: Result) -> list[str]:
         )
         is_idle = rest.startswith("conversion[") and not number > 1e-12
         is_minor = head == "overall" and not rest.startswith("conversion[")
-        if is_port or is_repeat or is_idle or is_minor or math.isnan(number) or path in specified:
+        if is_port or is_repeat or is_idle or is_minor or math.isnan(number) or path in specified or path in hidden:
             continue
         if head not in feeds or _was_sought(result, head, rest):
             found.append(path)

@@ -11,7 +11,16 @@ from tearless.equations.level import Level, resample
 from tearless.equations.model import Model
 
 # The kinds of quantity whose round-off beyond their range is cut off.
-CLIPPED = {"molar flow", "mass flow", "concentration", "fraction", "conversion", "pressure", "amount"}
+CLIPPED = {
+    "molar flow",
+    "mass flow",
+    "concentration",
+    "mass concentration",
+    "fraction",
+    "conversion",
+    "pressure",
+    "amount",
+}
 _PROFILE_ROWS = 80
 
 

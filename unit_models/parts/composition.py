@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any
 
 from tearless.errors import InputError
-from tearless.model.entries import Entry
+from tearless.model.entries import Entry, twin_or
 from tearless.model.stream import Stream
 from tearless.model.unit import Unit
+from tearless.quantities import MASS_CONCENTRATION, dimension, to_si, unit_of
 from tearless.wording import known_species
 
 
@@ -17,7 +18,7 @@ def specify_composition(unit: Unit, stream: Stream, given: dict[str, Any], solve
     """Apply a unit's keywords, whose by-species entries describe ``stream``. ``amount`` is the one to zero."""
     name, entries = unit.outline.name, unit.outline.entries
     by_species = {keyword: dict(values) for keyword, values in given.items() if isinstance(values, Mapping)}
-    for keyword in "concentration", "mole_fraction", "mass_fraction", "partial_pressure":
+    for keyword in "concentration", "mass_concentration", "mole_fraction", "mass_fraction", "partial_pressure":
         if given.get(keyword) is not None and keyword not in by_species:
             example = f'{{"{stream.species[0]}": {given[keyword]!r}}}'
             raise InputError(f"{name}.{keyword} = {given[keyword]!r} names no species. Give a dict, as in {example}.")
@@ -26,6 +27,8 @@ def specify_composition(unit: Unit, stream: Stream, given: dict[str, Any], solve
         raise InputError(
             f"{name}: the solvent {solvent} makes up the rest, so it takes no value of its own. Leave one out."
         )
+    given = {keyword: value for keyword, value in given.items() if keyword not in by_species}
+    _settle_basis(unit, stream, by_species)
     absent = [j for j in stream.species if j not in named and j != solvent] if by_species or solvent else []
     closed = None
     for keyword, values in by_species.items():
@@ -45,14 +48,36 @@ def specify_composition(unit: Unit, stream: Stream, given: dict[str, Any], solve
     for path, entry in entries.items():
         stem, _, species = path.removesuffix("]").partition("[")
         if species in stream.species and "." not in stem:
-            others = [entries[f"{stem}[{j}]"] for j in named if j != species] if stem == closed and not solvent else []
-            entry.displaces = partial(_displaced, zeros.get(species), others)
+            is_closed = stem.removeprefix("mass_") == "concentration" == closed or stem == closed
+            others = [entries[f"{stem}[{j}]"] for j in named if j != species] if is_closed and not solvent else []
+            entry.displaces = partial(twin_or, entry, partial(_displaced, zeros.get(species), others))
+
+
+def _settle_basis(unit: Unit, stream: Stream, by_species: dict[str, dict[str, Any]]) -> None:
+    """Take note of what is given by mass. Concentrations by mass and by mole become one dict, as each reads both."""
+    name, by_mass = unit.outline.name, by_species.pop("mass_concentration", {})
+    if twice := [j for j in by_mass if j in by_species.get("concentration", {})]:
+        raise InputError(f"{name} has both a concentration and a mass_concentration of {twice[0]}. Give one of them.")
+    for species, value in by_mass.items():
+        if value is not None:
+            to_si(value, MASS_CONCENTRATION, f"{name}.mass_concentration[{species}]")
+        by_species.setdefault("concentration", {})[species] = value
+    for keyword, values in by_species.items() if stream.counting else ():
+        for species, value in values.items():
+            path = f"{name}.{keyword}[{species}]"
+            is_mass = keyword in ("mass_flow", "mass", "mass_fraction") or species in by_mass
+            if keyword == "concentration" and value is not None:
+                is_mass = unit_of(value, path).dimension == dimension(MASS_CONCENTRATION.unit)
+            if is_mass and stream.counting:
+                stream.counting.count_by_mass(path)
+    unit.add_mass_paths()
 
 
 def _displaced(zero: Entry | None, others: list[Entry]) -> list[Entry]:
     """Naming an absent species ends its absence. Naming the one that made up the rest frees the largest other."""
     if zero is not None and zero.is_specified and zero.handle.value == 0:
         return [zero]
+    others = [other.twin if other.twin and other.twin.is_specified else other for other in others]
     if others and all(other.is_specified for other in others):
         return [max(others, key=lambda other: other.handle.value)]
     return []

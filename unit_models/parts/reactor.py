@@ -20,7 +20,7 @@ from tearless.quantities import CONVERSION, EXTENT, POWER, TEMPERATURE, TEMPERAT
 from tearless.wording import known_species, listed
 from unit_models.parts.thermal import Surface
 
-_MOLAR_RATIO = Kind("molar ratio", "")
+_MOLAR_RATIO = Kind("molar ratio", "", bases=("mole",), advice="Convert it with the molar masses.")
 
 
 class Reactor(Unit):

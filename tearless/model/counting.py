@@ -1,0 +1,143 @@
+"""How a flowsheet counts the species of a fluid, by mole or by mass, and the paths by mass that follow.
+
+A liquid without molar masses is counted by mass from the moment that something of it is given by mass. Inside, a
+kilogram then stands for a mole, so no number changes. Every path that would be in moles is in kilograms instead, and
+so refuses a value in moles.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from tearless import quantities as kinds
+from tearless.chemistry.fluids import Fluid
+from tearless.errors import InputError
+from tearless.model.dimensions import si
+from tearless.model.entries import Entry, pair_up
+
+if TYPE_CHECKING:
+    from tearless.model.stream import Stream
+    from tearless.model.unit import Unit
+
+_PATH = re.compile(r"((?:\w+\.)*)(\w+)(?:\[(.*)\])?", re.S)
+_NAME_BY_MASS = {"concentration": "mass_concentration", "molar_flow": "mass_flow", "amount": "mass"}
+_MOLAR_DATA = ("molar_volume", "molar_heat_capacity", "formation_enthalpy", "entropy")
+_REMEDY = "Give the fluid a molar_mass= for every species, or keep to one basis."
+
+
+class Counting:
+    """``reason`` is what was first given by mass. ``notes`` are the assumptions that the fluid's units state."""
+
+    def __init__(self, fluid: Fluid) -> None:
+        self.fluid = fluid
+        self.reason: str | None = None
+        self.notes: list[str] = []
+        self.streams: list[Stream] = []
+        self._reactions: list[Callable[[], str | None]] = []
+
+    @property
+    def is_by_mass(self) -> bool:
+        return self.reason is not None
+
+    def count_by_mass(self, reason: str) -> None:
+        """Take note that ``reason`` is by mass. That changes nothing for a fluid that has molar masses."""
+        if self.fluid.molar_mass or self.is_by_mass:
+            return
+        streams = [stream for stream in self.streams if stream.owner.parent_block() is not None]
+        owners = {id(stream.owner): stream.owner for stream in streams}.values()
+        # A stock IDAES unit has no paths of ours but those of its streams.
+        units: list[Unit] = [owner for owner in owners if hasattr(owner, "add_mass_paths")]
+        if in_moles := self._first_in_moles(units):
+            raise _mixed(reason, in_moles)
+        self.reason = reason
+        self.notes.append(
+            f"{self.fluid!r} has no molar masses and is counted by mass: its concentrations, flows, rates, yields and "
+            "the coefficients of its reactions are all by mass."
+        )
+        for stream in streams:
+            self.add_paths(stream.entries)
+        for unit in units:
+            unit.add_mass_paths()
+            unit.parent_block().wiring.has_changed = True
+
+    def add_reaction(self, in_moles: Callable[[], str | None]) -> None:
+        """``in_moles`` says what of the reaction is stated in moles, if anything."""
+        if self.reason and (part := in_moles()):
+            raise _mixed(self.reason, part)
+        self._reactions.append(in_moles)
+
+    def _first_in_moles(self, units: list[Unit]) -> str | None:
+        if self.fluid.is_gas:
+            return "an ideal gas"
+        for name in _MOLAR_DATA:
+            if getattr(self.fluid, name):
+                return f"the fluid's {name.replace('_', ' ')}"
+        for unit in units:
+            own = dict(unit.outline.entries) if unit.counting is self else {}
+            for port, stream in unit.outline.streams.items():
+                own |= {f"{port}.{path}": e for path, e in stream.entries.items() if stream.counting is self}
+            for path, entry in own.items():
+                is_molar = _moles_in(entry) or "mole_fraction[" in path
+                if is_molar and entry.is_specified and entry.handle.value:
+                    return f"{unit.outline.name}.{path}"
+        return next(filter(None, (in_moles() for in_moles in self._reactions)), None)
+
+    def add_paths(self, entries: dict[str, Entry]) -> dict[str, Entry]:
+        """Complete some paths of this fluid, in place, with those by mass."""
+        if masses := self.fluid.molar_mass:
+            for path, entry in list(entries.items()):
+                if entry.kind.name == "concentration" and (parts := _PATH.fullmatch(path)) and parts[3] in masses:
+                    twin = entry.twin or _mass_concentration(entry, masses[parts[3]])
+                    entries.setdefault(f"{parts[1]}mass_{parts[2]}[{parts[3]}]", twin)
+        elif self.is_by_mass:
+            for path, entry in list(entries.items()):
+                self.restate(entry)
+                if parts := _PATH.fullmatch(path):
+                    self._rename(entries, entry, *parts.groups())
+        return entries
+
+    def restate(self, entry: Entry) -> None:
+        """Put kilograms in the place of the moles in an entry's unit."""
+        advice = f"{self.reason} is by mass, so this fluid is counted by mass. {_REMEDY}"
+        if power := _moles_in(entry):
+            name = entry.kind.name.replace("molar", "mass")
+            entry.kind = replace(entry.kind, name=name, unit=entry.unit.replace("mol", "kg"), advice=advice)
+            if not entry.is_variable:
+                entry.numerator = entry.numerator * si("kg/mol") ** power
+        elif entry.kind.name == "molar ratio":
+            entry.kind = replace(entry.kind, name="mass ratio", bases=("mass",), advice=advice)
+
+    def _rename(self, entries: dict[str, Entry], entry: Entry, prefix: str, stem: str, species: str | None) -> None:
+        if stem == "mole_fraction" or (stem in _NAME_BY_MASS and species is None):
+            entry.missing = "the fluid has no molar masses, and is counted by mass."
+        elif stem in _NAME_BY_MASS:
+            entries.setdefault(f"{prefix}{_NAME_BY_MASS[stem]}[{species}]", entry)
+            if whole := entries.get(f"{prefix}{_NAME_BY_MASS[stem]}"):
+                part = entry.numerator * si("kg/mol") if entry.is_variable else entry.numerator
+                fraction = Entry(entry.owner, kinds.MASS_FRACTION, part, whole.numerator)
+                entries.setdefault(f"{prefix}mass_fraction[{species}]", fraction)
+
+    def columns(self, columns: Callable[[], dict[str, Entry]]) -> dict[str, Entry]:
+        """The columns of a profile, with those by mass."""
+        found = self.add_paths(columns())
+        return {path: entry for path, entry in found.items() if not entry.missing}
+
+
+def _mixed(by_mass: str, in_moles: str) -> InputError:
+    return InputError(f"{by_mass} is by mass, but {in_moles} counts moles, and nothing links the two. {_REMEDY}")
+
+
+def _moles_in(entry: Entry) -> float:
+    return kinds.dimension(entry.unit)[2]
+
+
+def _mass_concentration(entry: Entry, molar_mass: float) -> Entry:
+    entry.kind = replace(entry.kind, molar_mass=molar_mass, advice="")
+    kind = replace(kinds.MASS_CONCENTRATION, molar_mass=molar_mass)
+    twin = Entry(entry.owner, kind, entry.numerator * (molar_mass * si("kg/mol")), entry.denominator)
+    pair_up(entry, twin)
+    pair_up(twin, entry)
+    return twin
