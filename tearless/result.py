@@ -58,9 +58,8 @@ class Result:
     def __getitem__(self, path: str) -> Any:
         if (known := spelling_in(path, self.values)) is not None:
             other, has_twin = _HAS_TWIN.subn(lambda stem: _TWINS[stem[0]], known, count=1)
-            return as_pint(
-                *self.values[known], bases=bases_of(known), twin=self.values.get(other) if has_twin else None
-            )
+            twin = self.values.get(other) if has_twin else None
+            return as_pint(*self.values[known], bases=bases_of(known), twin=twin)
         if (known := spelling_in(path, self.missing)) is not None:
             raise InputError(f"{path} is not available: {self.missing[known]}")
         raise unknown_path(path, self.values)

@@ -13,7 +13,7 @@ from pyomo.environ import Block, exp, log
 
 from tearless.chemistry.consistency import check_reactions, check_species, stated_heat
 from tearless.chemistry.fluids import Fluid
-from tearless.chemistry.mass_basis import in_moles, is_stated_by_mass, part_in_moles, refuse_unclear_sources
+from tearless.chemistry.mass_basis import in_moles, is_stated_by_mass, refuse_unclear_sources, weigh
 from tearless.chemistry.rate_function import STATE_NAMES
 from tearless.chemistry.reactions import Constant, Reaction
 from tearless.errors import InputError
@@ -102,7 +102,7 @@ class ReactionConstants(ScalarBlock):
             reaction = stated.among(fluid.species)
             check_species(reaction, fluid)
             if not fluid.molar_mass:
-                counting.add_reaction(partial(_words_for_moles, reaction, fluid))
+                counting.add_reaction(partial(weigh, reaction, fluid))
             if is_stated_by_mass(reaction, fluid):
                 counting.count_by_mass(repr(reaction))
                 reaction = in_moles(reaction, fluid)
@@ -148,11 +148,6 @@ class ReactionConstants(ScalarBlock):
         variable.fix(number)
         self.entries[variable.getname(fully_qualified=True, relative_to=self)] = Entry(self, kind, variable)
         return variable
-
-
-def _words_for_moles(reaction: Reaction, fluid: Fluid) -> str | None:
-    part = part_in_moles(reaction, fluid)
-    return part and f"the {part} of {reaction}"
 
 
 def _as_list(reactions: Any) -> list[Reaction]:

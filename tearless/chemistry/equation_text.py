@@ -22,7 +22,8 @@ _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
 _NUMBER = rf"\d+\s*/\s*[1-9]\d*|\d*[{VULGAR_FRACTIONS}]|{_DECIMAL}"
 _TIMES = r"\s*[*·×]\s*|\s+"
 _PLAIN_COEFFICIENT = re.compile(rf"(?:({_NUMBER})|\(\s*({_NUMBER})\s*\))(?:{_TIMES}|(?![\d.,/]))(\S.*)", re.S)
-_WITH_EXPONENT = re.compile(rf"({_DECIMAL}[eE][-+]?\d{{1,2}})(?:{_TIMES}|(?=[^\W\d]))(\S.*)", re.S)
+# In 2E+3S the E is a species.
+_WITH_EXPONENT = re.compile(rf"({_DECIMAL}[eE][-+]?\d{{1,2}})(?:{_TIMES}|(?<!\+\d)(?=[^\W\d]))(\S.*)", re.S)
 _NOTHING = ("", "∅", "Ø")
 # Without the species: a plus between spaces always separates, and one that touches a name does unless it is a charge.
 _PLUS = re.compile(
@@ -57,10 +58,15 @@ class Equation:
 
 def read_equation(text: str) -> Equation:
     """The likeliest reading where the species are not yet known."""
-    left, right, is_reversible = next(_splits(text))
-    if left.strip() in _NOTHING and right.strip() in _NOTHING:
-        raise _malformed(text, "has no species")
-    return Equation.of(_terms_without_species(text, left), _terms_without_species(text, right), is_reversible)
+    faults = []
+    for left, right, is_reversible in _splits(text):
+        if left.strip() in _NOTHING and right.strip() in _NOTHING:
+            raise _malformed(text, "has no species")
+        try:
+            return Equation.of(_terms_without_species(text, left), _terms_without_species(text, right), is_reversible)
+        except InputError as fault:
+            faults.append(fault)
+    raise faults[0]
 
 
 def read_equation_of(text: str, species: Collection[str]) -> Equation | None:

@@ -15,7 +15,9 @@ from tearless.chemistry.rate_function import dimension_of_function
 from tearless.chemistry.rate_table import RateTable
 from tearless.chemistry.reactions import Reaction
 from tearless.errors import InputError
+from tearless.model.counting import mixed_bases
 from tearless.quantities import Dimension, combine, dimension
+from tearless.quantities.unit_text import warn_user
 from tearless.wording import listed
 
 PER_VOLUME, PER_MASS = "mol/m^3/s", "mol/kg/s"
@@ -61,7 +63,7 @@ def is_stated_by_mass(reaction: Reaction, fluid: Fluid) -> bool:
     return is_declared or _needs(reaction, fluid, "mass", "mole")
 
 
-def part_in_moles(reaction: Reaction, fluid: Fluid) -> str | None:
+def _part_in_moles(reaction: Reaction, fluid: Fluid) -> str | None:
     """What of a reaction is stated in moles, and so cannot be used where the species are only weighed."""
     if reaction.basis == "mole" or (reaction.rate_of and reaction.basis is None):
         return "equation"
@@ -95,12 +97,13 @@ def in_moles(reaction: Reaction, fluid: Fluid) -> Reaction:
     molar.mass_per_extent = masses[counted] * (abs(counts[counted]) if reaction.rate_of else 1.0)
     if reaction.heat is not None and reaction.is_heat_per_mass:
         molar.heat = reaction.heat * molar.mass_per_extent
-    words = [_yields_in_words(reaction)] * is_weighed
+    words = [_yields_in_words(reaction)] if is_weighed and fluid.molar_mass else []
     if reaction.rate_of:
         words.append(f"what is given by mass is per mass of {counted} {'made' if counts[counted] > 0 else 'used'}")
     if is_weighed and fluid.molar_mass:
-        words.append(f"a mole of its extent is {1e3 * masses[counted]:.6g} g")
-    molar.notes = (*reaction.notes, f"{reaction.equation}: {'; '.join(words) or 'its rate is by mass'}.")
+        words.append(f"its results stay in moles, with {1e3 * masses[counted]:.6g} g of reaction to a mole of extent")
+    if words:
+        molar.notes += (f"{reaction.equation}: {'; '.join(words)}.",)
     return molar
 
 
@@ -127,7 +130,7 @@ def _refuse_mixed_bases(reaction: Reaction, fluid: Fluid, is_weighed: bool, is_a
         return
     if is_weighed and not is_alike:
         has_equilibrium = reaction.is_reversible and reaction.rate is None and "k_reverse" not in reaction.constants
-        part = "equilibrium constant" if has_equilibrium else part_in_moles(reaction, fluid)
+        part = "equilibrium constant" if has_equilibrium else _part_in_moles(reaction, fluid)
     else:
         part = "rate law" if reaction.rate_of and _needs(reaction, fluid, "mole", "mass") else None
     if part:
@@ -140,6 +143,19 @@ def _refuse_mixed_bases(reaction: Reaction, fluid: Fluid, is_weighed: bool, is_a
             f"{reaction} is stated by mass, so k / k_reverse is not its equilibrium constant. Write its two "
             "directions as two reactions."
         )
+
+
+def weigh(reaction: Reaction, fluid: Fluid, reason: str) -> str:
+    """Take a reaction into a fluid that ``reason`` has made count by mass, and say how it then reads."""
+    if part := _part_in_moles(reaction, fluid):
+        raise mixed_bases(reason, f"the {part} of {reaction}")
+    changes = reaction.stoichiometry.values()
+    if reaction.basis is None and min(changes) < 0 and sum(changes) > 1e-9:
+        warn_user(
+            f"{reaction} is read with its coefficients as masses, and so makes more than it uses. If they are moles, "
+            'give the fluid molar_mass=. If they are masses, say so with basis="mass".'
+        )
+    return f"{reaction.equation}: {_yields_in_words(reaction)}."
 
 
 def _yields_in_words(reaction: Reaction) -> str:

@@ -36,7 +36,7 @@ class Counting:
         self.reason: str | None = None
         self.notes: list[str] = []
         self.streams: list[Stream] = []
-        self._reactions: list[Callable[[], str | None]] = []
+        self._reactions: list[Callable[[str], str]] = []
 
     @property
     def is_by_mass(self) -> bool:
@@ -51,23 +51,25 @@ class Counting:
         # A stock IDAES unit has no paths of ours but those of its streams.
         units: list[Unit] = [owner for owner in owners if hasattr(owner, "add_mass_paths")]
         if in_moles := self._first_in_moles(units):
-            raise _mixed(reason, in_moles)
+            raise mixed_bases(reason, in_moles)
+        readings = [weigh(reason) for weigh in self._reactions]
         self.reason = reason
         self.notes.append(
-            f"{self.fluid!r} has no molar masses and is counted by mass: its concentrations, flows, rates, yields and "
-            "the coefficients of its reactions are all by mass."
+            f"{self.fluid!r} has no molar masses and is counted by mass: its concentrations, flows, rates and yields "
+            "are all by mass."
         )
+        self.notes += readings
         for stream in streams:
             self.add_paths(stream.entries)
         for unit in units:
             unit.add_mass_paths()
             unit.parent_block().wiring.has_changed = True
 
-    def add_reaction(self, in_moles: Callable[[], str | None]) -> None:
-        """``in_moles`` says what of the reaction is stated in moles, if anything."""
-        if self.reason and (part := in_moles()):
-            raise _mixed(self.reason, part)
-        self._reactions.append(in_moles)
+    def add_reaction(self, weigh: Callable[[str], str]) -> None:
+        """``weigh`` takes the reason for counting by mass. It says how the reaction then reads, or refuses."""
+        if self.reason:
+            self.notes.append(weigh(self.reason))
+        self._reactions.append(weigh)
 
     def _first_in_moles(self, units: list[Unit]) -> str | None:
         if self.fluid.is_gas:
@@ -83,7 +85,7 @@ class Counting:
                 is_molar = _moles_in(entry) or "mole_fraction[" in path
                 if is_molar and entry.is_specified and entry.handle.value:
                     return f"{unit.outline.name}.{path}"
-        return next(filter(None, (in_moles() for in_moles in self._reactions)), None)
+        return None
 
     def add_paths(self, entries: dict[str, Entry]) -> dict[str, Entry]:
         """Complete some paths of this fluid, in place, with those by mass."""
@@ -126,7 +128,7 @@ class Counting:
         return {path: entry for path, entry in found.items() if not entry.missing}
 
 
-def _mixed(by_mass: str, in_moles: str) -> InputError:
+def mixed_bases(by_mass: str, in_moles: str) -> InputError:
     return InputError(f"{by_mass} is by mass, but {in_moles} counts moles, and nothing links the two. {_REMEDY}")
 
 

@@ -115,7 +115,8 @@ def _draw_rates(canvas: Canvas, x: Scale, y: Scale, rates: Rates, train: Train, 
         at = conversions[is_inside]
         peaks = zero_between(lambda t: rate(at, t + 1e-3) - rate(at, t - 1e-3), *kelvin[best[is_inside] + [[-1], [1]]])
         canvas.ax.plot(x(peaks), y(at), color=HOT, linestyle="-.", label="maximum rate")
-    scale = canvas.display.scale("rate", "mol/kg/s" if rates.per_mass[0] else "mol/m^3/s")
+    amount = "kg" if rates.unit.counting.is_by_mass else "mol"
+    scale = canvas.display.scale("rate", f"{amount}/kg/s" if rates.per_mass[0] else f"{amount}/m^3/s")
     least, greatest = np.log10(np.quantile(scale(grid[grid > 0]), [0.04, 0.995]))
     least = max(least, greatest - 6)
     steps = (1, 2, 5) if greatest - least < 2.5 else (1, 3) if greatest - least < 4 else (1,)

@@ -115,14 +115,15 @@ def _usual_columns(tables: list[Table], is_overlay: bool) -> list[str]:
 
 
 def flows(result: Result, *, ax: Any = None, units: Units = None) -> Any:
-    """Each stream's molar flow as a bar, divided by species."""
+    """Each stream's molar flow as a bar, divided by species; or its mass flow, where the fluid is counted by mass."""
     require(result, Result, "flows")
     table = result.streams
-    if not (species := indices(table.columns, "molar_flow")):
+    stem = "molar_flow" if indices(table.columns, "molar_flow") else "mass_flow"
+    if not (species := indices(table.columns, stem)):
         raise InputError("This result has no streams with molar flows to plot. For a batch or a pellet use profile.")
-    amounts = np.nan_to_num(table[[f"molar_flow[{j}]" for j in species]].to_numpy(dtype=float)).T
+    amounts = np.nan_to_num(table[[f"{stem}[{j}]" for j in species]].to_numpy(dtype=float)).T
     canvas = Canvas(ax, units)
-    widths = canvas.x("molar_flow", "mol/s", amounts.sum(axis=0))(amounts)
+    widths = canvas.x(stem, table.units[f"{stem}[{species[0]}]"], amounts.sum(axis=0))(amounts)
     return _stacked_bars(canvas, "stream", list(table.index), dict(zip(species, widths, strict=True)))
 
 

@@ -49,7 +49,7 @@ def text_of_units(units: Any) -> tuple[float, str]:
                 "to keep Pint's size."
             )
         words.append((word, float(power)))
-    return scale, "*".join(word if power == 1 else f"{word}^{power:.12g}" for word, power in words)
+    return scale, "*".join(word if power == 1 else f"{word}^{power:.9f}" for word, power in words)
 
 
 def _agree(ours: NamedUnit, theirs: NamedUnit) -> bool:

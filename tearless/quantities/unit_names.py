@@ -84,13 +84,14 @@ _add(NamedUnit("pound", _POUND, _MASS), "", "lb lbs lbm lb_m")
 _add(NamedUnit("million_pound", 1e6 * _POUND, _MASS), "", "mmlb mmlbs")
 _add(NamedUnit("metric_ton", 1e3, _MASS), "t te", "tonne tonnes")
 _add(NamedUnit("kilometric_ton", 1e6, _MASS), "kt")
+_add(NamedUnit("million_cubic_meter", 1e6, _VOLUME))
 _add(NamedUnit("gallon", _GALLON, _VOLUME), "Gal", "gal usgal")
 _add(NamedUnit("british_thermal_unit", _BTU, _ENERGY), "Btu BTU", "btu")
 _add(NamedUnit("MMBtu", 1e6 * _BTU, _ENERGY), "", "mmbtu")
 _add(NamedUnit("centipoise", 1e-3, _powers(1, -1, 0, 0, -1)), "cp cP")
 for _symbol, _size in ("lb", 1e3 * _POUND), ("kg", 1e3), ("g", 1):
     _add(NamedUnit(f"{_symbol}mol", _size, _AMOUNT), "", " ".join(_symbol + "mol" + e for e in ("", "s", "e", "es")))
-for _spellings in "kg Kg KG", "kJ KJ kj", "kW KW kw", "kPa KPa kpa Kpa KPA kPaa", "MPa Mpa MPaa", "kcal Kcal KCal":
+for _spellings in "kg Kg KG", "kJ KJ kj", "kW KW Kw kw", "kPa KPa kpa Kpa KPA kPaa", "MPa Mpa MPaa", "kcal Kcal KCal":
     _add(_EXACT[_spellings.split()[0]], _spellings)
 _add(_EXACT["kmol"], "Kmol Kmole")
 
@@ -100,10 +101,10 @@ _add(_BARREL, "", "bbl bbls barrel barrels")
 _add(replace(_BARREL, name="kilooil_barrel", factor=1e3 * _BARREL.factor), "", "kbbl kbbls")
 _add(replace(_BARREL, name="megaoil_barrel", factor=1e6 * _BARREL.factor), "", "mmbbl mmbbls")
 
+_add(NamedUnit("ppm", 1e-6, ()), "", "ppm")
+_add(NamedUnit("ppb", 1e-9, ()), "", "ppb")
+_add(NamedUnit("parts_per_trillion", 1e-12, ()))
 for _word, _size in ("percent", 1e-2), ("ppm", 1e-6), ("ppb", 1e-9), ("ppt", 1e-12):
-    if _word != "percent":
-        _doubt = "parts per trillion. For parts per thousand write ‰" if _word == "ppt" else None
-        _add(NamedUnit(_word, _size, (), doubt=_doubt), "", _word)
     for _basis in "mass", "mole", "volume":
         _add(NamedUnit(f"{_word}_by_{_basis}", _size, (), basis=_basis))
 _add(NamedUnit("percent_weight_per_volume", 10, _powers(1, -3)))
@@ -129,6 +130,9 @@ _NORMAL = "Normal volumes (Nm3, NL, NmL, sccm, slpm) are amounts of ideal gas at
 _METRIC = "Standard cubic metres (Sm3) are amounts of ideal gas at 15 °C and 101325 Pa."
 _FIELD = "Standard cubic feet (scf) are amounts of ideal gas at 60 °F and 14.696 psia."
 _add(_gas("normal_cubic_meter", 1, 273.15, _NORMAL))
+for _name, _size in ("thousand", 1e3), ("million", 1e6):
+    _add(_gas(f"{_name}_normal_cubic_meter", _size, 273.15, _NORMAL))
+    _add(_gas(f"{_name}_standard_cubic_meter", _size, 288.15, _METRIC))
 _add(_gas("normal_liter", 1e-3, 273.15, _NORMAL), "NL Nl")
 _add(_gas("normal_milliliter", 1e-6, 273.15, _NORMAL), "NmL Nml Ncc", "scc")
 _add(_gas("standard_cubic_meter", 1, 288.15, _METRIC), "", "scm")
@@ -152,6 +156,7 @@ _DOUBTFUL = {
     "Mbbl Mbbls mbbl mbbls MBBL": ("kilooil_barrel", "1000 barrels. Write kbbl or MMbbl"),
     "MBtu MBTU Mbtu mBtu mBTU mbtu": ("kilobritish_thermal_unit", "1000 Btu. Write kBtu or MMBtu"),
     "Mscf MSCF mscf": ("thousand_standard_cubic_foot", "1000 scf. Write kscf or MMscf"),
+    "ppt": ("parts_per_trillion", "parts per trillion. Write parts_per_trillion, or ‰ for parts per thousand"),
     "Mgal MGAL": ("megagallon", "a million gallons. Write MMgal or kgal"),
 }
 for _spellings, (_name, _doubt) in _DOUBTFUL.items():
@@ -178,7 +183,7 @@ _ABBREVIATIONS = {
 DOUBTFUL_ABBREVIATIONS = {"tph", "tpd", "tpy", "mtpa", "mbpd", "mscfd", "mscfh"}
 _EXACT_ABBREVIATIONS = {"Pas": "Pa*s", "mPas": "mPa*s"}
 # What a mass or a volume is of changes nothing in its size: gcat, kg_cat, gDW.
-LABELS = r"(?:cat|catalyst|DW|dw|DCW|dcw|CDW|cdw|VSS|cells?|biomass|bed|reactor)"
+LABELS = r"(?i:catalyst|cat|dw|dcw|cdw|vss|cells?|biomass|bed|reactor)"
 _LABELLED = re.compile(rf"([mk]?g|lb|m?L)_?{LABELS}")
 
 

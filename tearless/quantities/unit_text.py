@@ -25,8 +25,8 @@ Product = list[tuple[NamedUnit, float]]
 
 _LONGEST, _DEEPEST, _LARGEST_POWER, _LARGEST_DECADE = 200, 8, 99, 200
 _PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "º": "°", "˚": "°", "∕": "/", "⁄": "/", "\u212a": "K"})
-_SUPERSCRIPTS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
-_SUPERSCRIPT = re.compile(r"[⁺⁻]?[⁰¹²³⁴-⁹]+(?:\.[⁰¹²³⁴-⁹]+)?")
+_SUPERSCRIPTS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹·˙", "+-0123456789..")
+_SUPERSCRIPT = re.compile(r"[⁺⁻]?[⁰¹²³⁴-⁹]+(?:[.·˙][⁰¹²³⁴-⁹]+)?")
 _LETTER = r"[^\W\d]"
 _ALONE = rf"(?<!{_LETTER})"
 _ENDS = rf"(?!{_LETTER})"
@@ -46,7 +46,7 @@ _WORD_WITH_DIGITS = re.compile(rf"{_LETTER}+(?:(?<=H)2O|(?<=_)\d)\w*")
 _OPERATOR = re.compile(r"\s*(/|\*(?!\*))\s*")
 _JOINT = re.compile(rf"\s*[·⋅∙•×]\s*|[-.](?={_LETTER}|[°℃℉(])|\s*(?={_LETTER}|[°%‰℃℉(])")
 # The symbols that are run together below a slash, as in kJ/kgK.
-_GLUED = re.compile(r"(kmol|lbmol|mol|min|atm|bar|Pa|kg|lb|cm|dm|ft|hr|[gLlmhsK])")
+_GLUED = re.compile(r"([km]?mol|lbmol|min|atm|bar|k?Pa|k?cal|k?[JW]|kg|lb|[cd]m|ft|hr|[gLlmhsK])")
 
 
 @dataclass(frozen=True)
@@ -185,9 +185,16 @@ def _marked_ratio(basis: str) -> Callable[[re.Match[str]], str]:
     return name
 
 
+_MULTIPLES, _REFERENCES = {"k": "thousand", "MM": "million"}, {"N": "normal", "S": "standard"}
 # Names of several words or with signs in them, each with the one word that stands for it.
 _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
+    (rf"(?<={_LETTER})\.(?=/|$)", ""),
     (r"(?i)\bper ?cent\b", "%"),
+    (r"(?i)^mole?[ _]frac(?:tion)?$", "mol/mol"),
+    (r"(?i)^(?:mass|weight|wt\.?)[ _]frac(?:tion)?$", "kg/kg"),
+    (r"/ ?100 ?(?:m[Ll]|cc)\b", "/dL"),
+    (r"/ ?100 ?g\b", "/hectogram"),
+    (r"(?i)(scf|bbl|m\^?3)/D$", r"\1/d"),
     (r"(?i)^(?:% ?\(?w/v\)?|w/v ?%)$", "percent_weight_per_volume"),
     *(
         (rf"(?i)^{form}$", _marked_ratio(basis))
@@ -204,6 +211,8 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"(?i)\b(mm|cm|in) ?(hg|h2o)\b", lambda m: m[1].lower() + m[2].upper().replace("HG", "Hg")),
     (rf"{_ALONE}([mk]?g|lb|m?L|[cd]?m\^?3)(?:[ _-]?{LABELS}\.?|[ ]?\({LABELS}\.?\)){_ENDS}", r"\1"),
     (rf"{_ALONE}N[mM]{_CUBED}", "normal_cubic_meter"),
+    (rf"{_ALONE}(k|MM)([NS])m{_CUBED}", lambda m: f"{_MULTIPLES[m[1]]}_{_REFERENCES[m[2]]}_cubic_meter"),
+    (rf"{_ALONE}MMm{_CUBED}", "million_cubic_meter"),
     (rf"{_ALONE}Ncm{_CUBED}", "NmL"),
     (rf"{_ALONE}Ndm{_CUBED}", "NL"),
     (rf"{_ALONE}(?:S[mM]|sm){_CUBED}(?<!/sm3)(?<!/sm\^3)", "standard_cubic_meter"),
@@ -216,9 +225,16 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"(?:^|\s)per\s", "/"),
 ]
 _COMPILED_PHRASES = [(re.compile(pattern), word) for pattern, word in _PHRASES]
-_SPLIT_MOLE = re.compile(rf"{_ALONE}(k?g)(?:[ _-]mol(?:es?|s)?{_ENDS}(?!\^?-?\d)|[_-]mole?{_ENDS})")
+_SPLIT_MOLE = re.compile(rf"{_ALONE}(k?g)(?:[ ._-]mol(?:es?|s)?{_ENDS}(?!\^?-?\d)|[_-]mole?{_ENDS})")
 _SQUARED_VOLUME = re.compile(r"m(?:\^|\*\*)?6|[Ll](?:\^|\*\*)?2")
-_SMALL_NORMAL_VOLUME = re.compile(rf"{_ALONE}nm{_CUBED}")
+# Cubes with two meanings: the one that is taken, and the words that say so.
+_DOUBTFUL_CUBES = {
+    re.compile(rf"{_ALONE}nm{_CUBED}(?!.*molec)"): (
+        "normal_cubic_meter",
+        "nm3 is read as a normal cubic metre of gas. Write Nm3, or nanometer^3.",
+    ),
+    re.compile(rf"{_ALONE}Mm{_CUBED}"): ("million_cubic_meter", "Mm3 is read as a million cubic metres. Write MMm3."),
+}
 
 
 class _Parser:
@@ -236,9 +252,9 @@ class _Parser:
         # In dm^6/kg mol s, a second-order constant per mass of catalyst, kg and mol are two units.
         if not _SQUARED_VOLUME.search(text):
             text = _SPLIT_MOLE.sub(r"\1mol", text)
-        if "molec" not in text and _SMALL_NORMAL_VOLUME.search(text):
-            text = _SMALL_NORMAL_VOLUME.sub("normal_cubic_meter", text)
-            self.doubts.append("nm3 is read as a normal cubic metre of gas. Write Nm3, or nanometer^3.")
+        for pattern, (word, doubt) in _DOUBTFUL_CUBES.items():
+            text, count = pattern.subn(word, text)
+            self.doubts += [doubt] * count
         self.text = text.strip()
 
     def whole(self) -> Product:
@@ -324,10 +340,10 @@ class _Parser:
             if word.lower() in DOUBTFUL_ABBREVIATIONS:
                 self.doubts.append(f"{word} has two meanings, and is read as {spelled_out}. Write the unit out.")
             return [list(parse_unit(spelled_out).product)]
-        # No process quantity is per coulomb, farad or millikelvin, and a Btu is not divided by the gas constant.
+        # No process quantity is per coulomb, farad, millikelvin or hectometre; and Btu/lb R is per degree Rankine.
         if is_below and (word in ("C", "F") or (word == "R" and re.search("(?i)btu|lb|ft", self.text))):
             word = f"°{word}"
-        is_glued = is_below and word.endswith("K") and bool(_GLUED.fullmatch(word[:-1]))
+        is_glued = is_below and (word == "hm" or (word.endswith("K") and bool(_GLUED.fullmatch(word[:-1]))))
         if not is_glued and (unit := named_unit(word)):
             if unit.doubt:
                 self.doubts.append(f"{word} is read as {unit.doubt}.")

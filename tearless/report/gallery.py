@@ -121,7 +121,10 @@ def _of_result(result: Result, flowsheet: Any) -> Iterator[Picture]:
         yield "Heat generation and removal", partial(plots.heat_balance, result, flowsheet)
     separates = any(unit["kind"] == "Separator" for unit in result.layout["units"])
     if len(result.layout["streams"]) > 1 and (len(reactions) != 1 or not has_curve or separates):
-        yield "Molar flows", partial(plots.flows, result)
+        yield (
+            "Molar flows" if indices(result.streams.columns, "molar_flow") else "Mass flows",
+            partial(plots.flows, result),
+        )
 
 
 def _of_several(results: Several, flowsheet: Any) -> Iterator[Picture]:

@@ -60,7 +60,7 @@ def test_accepted(given, kind, expected):
         ("1 500 L", "not known"),
         ("2 litters", "not known"),
         ("2 Nm3", "standard volumes"),
-        ("2 barg", "absolute"),
+        ("2 barg", "dimension of kg/m/s"),
         ("nan L", "not a finite number"),
         ("1e999 L", "not a finite number"),
         ("-2 L", "at least 0"),

@@ -44,7 +44,7 @@ def test_equations(equation, stoichiometry):
 
 @pytest.mark.parametrize(
     "equation",
-    ["A", "A = B", "A -> B -> C", "A + -> B", "-> B", "A ->", "0 A -> B", "-1 A -> B", "A -> A", "2 -> B", 7],
+    ["A", "A = B = C", "A <- B", "A -> B -> C", "A + -> B", "->", "0 A -> B", "-1 A -> B", "A -> A", "2 -> B", 7],
 )
 def test_malformed_equations(equation):
     with pytest.raises(InputError, match=r"equation|Write it as"):

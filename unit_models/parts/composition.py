@@ -27,7 +27,7 @@ def specify_composition(unit: Unit, stream: Stream, given: dict[str, Any], solve
         raise InputError(
             f"{name}: the solvent {solvent} makes up the rest, so it takes no value of its own. Leave one out."
         )
-    given = {keyword: value for keyword, value in given.items() if keyword not in by_species}
+    given = {keyword: value for keyword, value in given.items() if keyword != "mass_concentration"}
     _settle_basis(unit, stream, by_species)
     absent = [j for j in stream.species if j not in named and j != solvent] if by_species or solvent else []
     closed = None

@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.environ import log
 
 from tearless import quantities as kinds
+from tearless.errors import InputError
 from tearless.model.dimensions import KELVIN, R
 from tearless.model.entries import Entry
 from tearless.model.stream import Stream
@@ -45,15 +46,25 @@ def _measures(model: PelletModel, name: str, rate: Any, bulk: Stream, surface: P
     def number(*ratio: Any) -> Entry:
         return Entry(model.unit, kinds.NUMBER, *ratio)
 
-    key, outside = model.key(name), Place(bulk.concentration, bulk.temperature)
+    outside, counts = Place(bulk.concentration, bulk.temperature), model.kinetics.stoichiometry[name]
     at_surface, in_bulk = (model.intrinsic(bulk, place)[name] for place in (surface, outside))
-    used = -model.kinetics.stoichiometry[name][key] * rate
-    # The share of the first reactant's driving force that is left at the surface.
-    left = surface.concentration[key] * (surface.temperature / bulk.temperature if model.fluid.is_gas else 1)
     found = {
         "rate": Entry(model.unit, Kind("rate", model.rate_unit), rate),
         "effectiveness": number(rate, at_surface),
         "overall_effectiveness": number(rate, in_bulk),
+    }
+    if min(counts.values()) > 0:
+        if model.method not in ("diffusion", "given"):
+            raise InputError(
+                f"{model.unit.outline.name}: {model.kinetics.equations[name]} uses up nothing, so it has no Thiele "
+                'modulus. Give the Pellet effectiveness="diffusion", or a number.'
+            )
+        return found
+    key = model.key(name)
+    used = -counts[key] * rate
+    # The share of the first reactant's driving force that is left at the surface.
+    left = surface.concentration[key] * (surface.temperature / bulk.temperature if model.fluid.is_gas else 1)
+    found |= {
         "film_share": number(bulk.concentration[key] - left, bulk.concentration[key]),
         "pore_share": number(left * (at_surface - rate), bulk.concentration[key] * at_surface),
         "reaction_share": number(left * rate, bulk.concentration[key] * at_surface),
