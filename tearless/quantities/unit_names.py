@@ -164,6 +164,8 @@ for _spellings, (_name, _doubt) in _DOUBTFUL.items():
 _DOUBTS_OF_PINT = {
     "gr": "a grain of 64.8 mg. Write grain, or g for a gram",
     "Mton": "a million short tons. Write megatonne, or tonne for a metric ton",
+    "ML": "a megalitre. Write megaliter, or mL for a millilitre",
+    "Ml": "a megalitre. Write megaliter, or mL for a millilitre",
     "mton": "a thousandth of a short ton. For a metric ton write tonne",
     "mgal": "a thousandth of a gallon. Write milligallon, kgal or MMgal",
 }
@@ -189,6 +191,11 @@ _LABELLED = re.compile(rf"([mk]?g|lb|m?L)_?{LABELS}")
 
 def abbreviation(word: str) -> str | None:
     return _EXACT_ABBREVIATIONS.get(word) or _ABBREVIATIONS.get(word.lower())
+
+
+def is_miscased(word: str) -> bool:
+    """Whether a word is a symbol in another letter case than its own, as MIN and Kg are."""
+    return word not in ("Btu", "BTU", "MMBtu", "Torr") and word != word.lower() and word.lower() in (*_ANY_CASE, "kg")
 
 
 def named_unit(word: str) -> NamedUnit | None:

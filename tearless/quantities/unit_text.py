@@ -18,6 +18,7 @@ from tearless.quantities.unit_names import (
     Dimension,
     NamedUnit,
     abbreviation,
+    is_miscased,
     named_unit,
 )
 
@@ -45,6 +46,7 @@ _WORD = re.compile(rf"[%‰℃℉]|Δ?°?{_LETTER}+|°")
 _WORD_WITH_DIGITS = re.compile(rf"{_LETTER}+(?:(?<=H)2O|(?<=_)\d)\w*")
 _OPERATOR = re.compile(r"\s*(/|\*(?!\*))\s*")
 _JOINT = re.compile(rf"\s*[·⋅∙•×]\s*|[-.](?={_LETTER}|[°℃℉(])|\s*(?={_LETTER}|[°%‰℃℉(])")
+_MEGA_OR_MILLI = {"ML", "Ml", "MM", "Mm", "Mg", "Mmol", "Ms"}
 # The symbols that are run together below a slash, as in kJ/kgK.
 _GLUED = re.compile(r"([km]?mol|lbmol|min|atm|bar|k?Pa|k?cal|k?[JW]|kg|lb|[cd]m|ft|hr|[gLlmhsK])")
 
@@ -260,6 +262,12 @@ class _Parser:
     def whole(self) -> Product:
         if self.text in ("", "dimensionless"):
             return []
+        words = _WORD.findall(self.text)
+        if (mega := _MEGA_OR_MILLI.intersection(words)) and any(map(is_miscased, words)):
+            raise InputError(
+                f"the letter case of the unit {self.given.strip()!r} is not to be trusted, so its {min(mega)} could be "
+                'mega or milli. Write it as in "mL/min".'
+            )
         product = self._unit(is_below=False)
         if self.place < len(self.text):
             raise _unknown(self.given)

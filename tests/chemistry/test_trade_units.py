@@ -101,6 +101,7 @@ def test_numbers():
         "2 m/",
         "2 (m",
         "2 dB",
+        "2 ML/MIN",
     ],
 )
 def test_what_has_no_one_reading_is_refused(text):
@@ -125,7 +126,8 @@ def test_huge_powers_are_refused_everywhere(unit, tmp_path):
     [
         ("ton", 2000 * POUND, "short ton"), ("mt", 1e3, "metric ton"), ("MT", 1e3, "metric ton"),
         ("Mlb", 1e3 * POUND, "1000 lb"), ("Mbbl", 1e3 * BARREL, "1000 barrels"), ("mBtu", 1e3 * BTU, "1000 Btu"),
-        ("Mm3", 1e6, "a million"), ("nm3", NORMAL, "normal cubic"), ("MSCFD", SCF / 86.4, "kscf"), ("tpd", 1 / 86.4, "tonne"),
+        ("Mm3", 1e6, "a million"), ("nm3", NORMAL, "normal cubic"), ("MSCFD", SCF / 86.4, "kscf"),
+        ("ML", 1e3, "megalitre"), ("tpd", 1 / 86.4, "tonne"),
     ],
 )  # fmt: skip
 def test_two_meanings_bring_a_warning_every_time(unit, worth, words):
