@@ -22,8 +22,16 @@ from tearless.report.topology import streams_in_order
 from tearless.tables import Table, bases_of
 from tearless.wording import suggestion
 
-_STREAM_COLUMNS = ("temperature", "pressure", "flow", "molar_flow[", "mass_flow")
-_STREAM_COLUMNS += ("concentration[", "mass_concentration[", "mole_fraction[")
+_STREAM_COLUMNS = (
+    "temperature",
+    "pressure",
+    "flow",
+    "molar_flow[",
+    "mass_flow",
+    "concentration[",
+    "mass_concentration[",
+    "mole_fraction[",
+)
 # For the end of a path, that of the same quantity on another basis.
 _TWINS = {"concentration": "mass_concentration", "mass_concentration": "concentration", "flow": "molar_flow"}
 _HAS_TWIN = re.compile(rf"(?<=\.)({'|'.join(_TWINS)})(?=\[|$)")

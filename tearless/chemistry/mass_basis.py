@@ -45,7 +45,7 @@ def _law_suits(reaction: Reaction, fluid: Fluid, basis: str) -> bool:
         return basis == "mole"
     if reaction.rate is not None:
         found = dimension_of_function(reaction, fluid, is_counted_by_mass=basis == "mass" and not fluid.molar_mass)
-        return found in map(dimension, [MASS_RATE] if basis == "mass" else [PER_VOLUME, PER_MASS])
+        return found in [dimension(unit) for unit in ([MASS_RATE] if basis == "mass" else [PER_VOLUME, PER_MASS])]
     laws = {"k": sum(reaction.orders.values()), "k_reverse": sum(reaction.reverse_orders.values())}
     return all(
         reaction.constants[key].dimension in (mass_units(n) if basis == "mass" else molar_units(n, fluid.is_gas))

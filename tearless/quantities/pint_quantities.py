@@ -72,7 +72,8 @@ def _name_in(home: Any, unit: NamedUnit) -> str:
 
 @cache
 def _container(home: Any, text: str) -> Any:
-    reading, powers = parse_unit(text), {}
+    reading = parse_unit(text)
+    powers: dict[str, float] = {}
     for unit, power in reading.product:
         # Within a product a degree is a difference.
         if unit.offset and not reading.offset:

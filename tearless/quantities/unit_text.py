@@ -83,7 +83,11 @@ class UnitReading:
         """What a ratio is marked as being by: ``"mass"`` for wt% and g/kg, ``"mole"`` or ``"volume"``."""
         if self.powers:
             return None
-        of_parts = {(("[mass]", 1),): "mass", (("[substance]", 1),): "mole", (("[length]", 3),): "volume"}
+        of_parts: dict[object, str] = {
+            (("[mass]", 1),): "mass",
+            (("[substance]", 1),): "mole",
+            (("[length]", 3),): "volume",
+        }
         for unit, power in self.product:
             powers = tuple((base, exponent * abs(power)) for base, exponent in unit.powers)
             if basis := unit.basis or of_parts.get(powers):
@@ -291,7 +295,8 @@ class _Parser:
         return product
 
     def _run(self, is_below: bool, after_slash: bool) -> Product:
-        factors, has_brackets = [], False
+        factors: list[Product] = []
+        has_brackets = False
         while not factors or self._take(_JOINT):
             has_brackets |= self.text.startswith("(", self.place)
             factors.append(self._factor(is_below))

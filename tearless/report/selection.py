@@ -11,8 +11,15 @@ from tearless.report.topology import sides_by_port
 if TYPE_CHECKING:
     from tearless.result import Result
 
-_COMPOSITION = ("molar_flow[", "concentration[", "mole_fraction[", "amount[", "mass_flow[", "partial_pressure[")
-_COMPOSITION += ("mass_concentration[",)
+_COMPOSITION = (
+    "molar_flow[",
+    "concentration[",
+    "mole_fraction[",
+    "amount[",
+    "mass_flow[",
+    "partial_pressure[",
+    "mass_concentration[",
+)
 _MOLAR_NAMES = (".concentration[", ".molar_flow[", ".amount[")
 
 
