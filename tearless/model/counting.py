@@ -90,8 +90,8 @@ class Counting:
     def add_paths(self, entries: dict[str, Entry]) -> dict[str, Entry]:
         """Complete some paths of this fluid, in place, with those by mass."""
         if masses := self.fluid.molar_mass:
-            for path, entry in list(entries.items()):
-                if entry.kind.name == "concentration" and (parts := _PATH.fullmatch(path)) and parts[3] in masses:
+            for path, entry in [pair for pair in entries.items() if pair[1].kind.name == "concentration"]:
+                if (parts := _PATH.fullmatch(path)) and parts[3] in masses:
                     twin = entry.twin or _mass_concentration(entry, masses[parts[3]])
                     entries.setdefault(f"{parts[1]}mass_{parts[2]}[{parts[3]}]", twin)
         elif self.is_by_mass:

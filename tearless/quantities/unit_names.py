@@ -78,6 +78,7 @@ _add(NamedUnit("degree_Fahrenheit", 5 / 9, _TEMPERATURE, 459.67 * 5 / 9), "°F �
 _add(NamedUnit("degree_Rankine", 5 / 9, _TEMPERATURE), "°R", "degr")
 _add(NamedUnit("percent", 0.01, ()), "%", "percent pct")
 
+_add(NamedUnit("foot", _FOOT, _LENGTH), "ft")
 _add(NamedUnit("torr", _ATMOSPHERE / 760, _PRESSURE), "", "torr")
 _add(NamedUnit("pound_force_per_square_inch", _PSI, _PRESSURE), "", "psi psia")
 _add(NamedUnit("pound", _POUND, _MASS), "", "lb lbs lbm lb_m")
@@ -143,7 +144,7 @@ for _name, _size, _spelling in ("", 1, "scf"), ("thousand_", 1e3, "kscf"), ("mil
 _add(NamedUnit("short_ton", 2000 * _POUND, _MASS))
 _add(NamedUnit("kiloshort_ton", 2e6 * _POUND, _MASS))
 _add(NamedUnit("megametric_ton", 1e9, _MASS))
-_add(NamedUnit("kilopound", 1e3 * _POUND, _MASS))
+_add(NamedUnit("kilopound", 1e3 * _POUND, _MASS), "klb")
 _add(NamedUnit("kilobritish_thermal_unit", 1e3 * _BTU, _ENERGY))
 _add(NamedUnit("megagallon", 1e6 * _GALLON, _VOLUME), "MMgal")
 # Spellings with two meanings: the name of the one that is taken, and the words that say so.

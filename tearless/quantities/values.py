@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -33,9 +34,7 @@ _LONGEST = 1000
 def split_quantity(value: Any) -> tuple[float, str]:
     """The number and the unit text of a string, a Pint quantity, a Pyomo unit expression or a bare number."""
     if isinstance(value, str):
-        if len(value) > _LONGEST or not (match := _NUMBER.fullmatch(plain_text(value))):
-            raise InputError('write a number with a decimal point and then its unit, as in "1.5 m^3".')
-        return _size(match) * (-1 if match["sign"] == "-" else 1), match["unit"].strip()
+        return _split_text(value)
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value), ""
     if hasattr(value, "magnitude") and (number := _one_number(value.magnitude)) is not None:
@@ -46,6 +45,13 @@ def split_quantity(value: Any) -> tuple[float, str]:
 
         return float(value()), unit_text(value)
     raise InputError('give one quantity, as a string such as "2 m^3" or as a Pint quantity.')
+
+
+@lru_cache(maxsize=1024)
+def _split_text(text: str) -> tuple[float, str]:
+    if len(text) > _LONGEST or not (match := _NUMBER.fullmatch(plain_text(text))):
+        raise InputError('write a number with a decimal point and then its unit, as in "1.5 m^3".')
+    return _size(match) * (-1 if match["sign"] == "-" else 1), match["unit"].strip()
 
 
 def _one_number(magnitude: Any) -> float | None:
