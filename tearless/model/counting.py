@@ -101,16 +101,21 @@ class Counting:
                     self._rename(entries, entry, *parts.groups())
         return entries
 
+    def kind_for(self, kind: kinds.Kind, molar_mass: float | None) -> kinds.Kind:
+        """A molar kind as this fluid has it: in kilograms if it is counted by mass, or else able to read a mass."""
+        if not self.is_by_mass:
+            return replace(kind, molar_mass=molar_mass, advice="") if molar_mass else kind
+        name, unit = kind.name.replace("molar", "mass"), kind.unit.replace("mol", "kg")
+        advice = f"{self.reason} is by mass, so this fluid is counted by mass. {_REMEDY}"
+        return replace(kind, name=name, unit=unit, bases=("mass",) * bool(kind.bases), advice=advice)
+
     def restate(self, entry: Entry) -> None:
         """Put kilograms in the place of the moles in an entry's unit."""
-        advice = f"{self.reason} is by mass, so this fluid is counted by mass. {_REMEDY}"
-        if power := _moles_in(entry):
-            name = entry.kind.name.replace("molar", "mass")
-            entry.kind = replace(entry.kind, name=name, unit=entry.unit.replace("mol", "kg"), advice=advice)
-            if not entry.is_variable:
-                entry.numerator = entry.numerator * si("kg/mol") ** power
-        elif entry.kind.name == "molar ratio":
-            entry.kind = replace(entry.kind, name="mass ratio", bases=("mass",), advice=advice)
+        power = _moles_in(entry)
+        if power or entry.kind.name == "molar ratio":
+            entry.kind = self.kind_for(entry.kind, None)
+        if power and not entry.is_variable:
+            entry.numerator = entry.numerator * si("kg/mol") ** power
 
     def _rename(self, entries: dict[str, Entry], entry: Entry, prefix: str, stem: str, species: str | None) -> None:
         if stem == "mole_fraction" or (stem in _NAME_BY_MASS and species is None):

@@ -16,7 +16,7 @@ class Kind:
     """A kind of physical quantity: its SI unit and the values that it can take.
 
     A ratio with ``bases`` refuses a value that is marked as on another: ``"mass"``, ``"mole"`` or ``"volume"``.
-    A concentration with a ``molar_mass`` may be given by mass or by mole. ``advice`` ends a refusal of a unit.
+    One with a ``molar_mass`` may be given by mass or by mole. ``advice`` ends a refusal of a unit.
     """
 
     name: str

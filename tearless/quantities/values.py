@@ -11,10 +11,10 @@ from numbers import Real
 from typing import Any
 
 from tearless.errors import InputError
-from tearless.quantities.kinds import CONCENTRATION, MASS_CONCENTRATION, Kind
+from tearless.quantities.kinds import Kind
 from tearless.quantities.pint_quantities import text_of_units
 from tearless.quantities.unit_names import Dimension
-from tearless.quantities.unit_text import UnitReading, dimension, plain_text, process_unit, si_unit
+from tearless.quantities.unit_text import UnitReading, combine, dimension, plain_text, process_unit, si_unit
 
 VULGAR_FRACTIONS = "¼½¾⅐⅑⅒⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
@@ -113,10 +113,10 @@ def to_si(value: Any, kind: Kind, what: str) -> float:
 
 
 def _change_of_basis(unit: UnitReading, kind: Kind, what: str) -> float:
-    """The factor between a concentration by mass and by mole. Any other change of dimension is refused."""
-    by_mass, by_mole = dimension(MASS_CONCENTRATION.unit), dimension(CONCENTRATION.unit)
-    if kind.molar_mass and unit.dimension in (by_mass, by_mole):
-        return kind.molar_mass if unit.dimension == by_mole else 1 / kind.molar_mass
+    """The factor between a value by mass and by mole. Any other change of dimension is refused."""
+    for power in 1, -1:
+        if kind.molar_mass and unit.dimension == combine((kind.unit, 1), ("mol/kg", power)):
+            return kind.molar_mass**power
     if not kind.unit:
         raise InputError(f"{what} has a unit, but a {kind.name} has none. Give a plain number.")
     if unit.is_standard_volume and kind.unit in ("m^3", "m^3/s"):
