@@ -13,8 +13,8 @@ from pyomo.environ import Block, exp, log
 
 from tearless.chemistry.consistency import check_reactions, check_species, stated_heat
 from tearless.chemistry.fluids import Fluid
+from tearless.chemistry.local_state import STATE_NAMES
 from tearless.chemistry.mass_basis import in_moles, is_stated_by_mass, refuse_unclear_sources, weigh
-from tearless.chemistry.rate_function import STATE_NAMES
 from tearless.chemistry.reactions import Constant, Reaction
 from tearless.errors import InputError
 from tearless.model.counting import Counting

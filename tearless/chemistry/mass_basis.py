@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 from tearless.chemistry.consistency import mass_imbalance
 from tearless.chemistry.fluids import Fluid
-from tearless.chemistry.rate_function import dimension_of_function
+from tearless.chemistry.local_state import dimension_of_function
 from tearless.chemistry.rate_table import RateTable
 from tearless.chemistry.reactions import Reaction
 from tearless.errors import InputError

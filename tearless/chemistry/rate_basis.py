@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tearless.chemistry.constants import BoundReaction
+from tearless.chemistry.local_state import evaluated, local_state
 from tearless.chemistry.mass_basis import MASS_RATE, PER_MASS, PER_VOLUME, mass_units, molar_units
-from tearless.chemistry.rate_function import evaluated, local_state
 from tearless.errors import InputError
 from tearless.model.dimensions import KELVIN, si
 from tearless.quantities import GAS_CONSTANT, combine, dimension, si_unit
