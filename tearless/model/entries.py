@@ -71,6 +71,15 @@ class Entry:
         """The fixed variable that holds the specified value."""
         return self.numerator if self.is_variable else self.target
 
+    @property
+    def specified_value(self) -> float | None:
+        """The value that is specified, in this entry's unit, even if it was given on the other basis."""
+        if self.is_specified:
+            return float(self.handle.value)
+        if self.twin and self.twin.is_specified and self.kind.molar_mass:
+            return to_si(f"{float(self.twin.handle.value)!r} {self.twin.unit}", self.kind, "a concentration")
+        return None
+
     def read(self, given: Any, path: str) -> float:
         """A user's value for this entry, checked, in the entry's unit."""
         factor, offset, _ = read_unit(self.unit)

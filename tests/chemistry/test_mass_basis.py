@@ -126,6 +126,7 @@ def test_a_first_order_source_beside_reactions_by_mass_must_say_its_basis():
 def test_either_concentration_takes_the_place_of_the_other():
     fs = fermenter(k="1 /h")
     assert "feed.mass_concentration[G]" in fs.specifications
+    assert fs.entry("feed.concentration[G]").specified_value == close(500)
     for path, value, grams in [("concentration", "1 mol/L", 180), ("mass_concentration", "18 g/L", 18)]:
         fs.fix(f"feed.{path}[G]", value)
         assert si(fs.solve(), "tank.outlet.mass_concentration[G]") == close(grams / 2)
