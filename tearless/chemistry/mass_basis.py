@@ -145,7 +145,7 @@ def _refuse_mixed_bases(reaction: Reaction, fluid: Fluid, is_weighed: bool, is_a
         )
 
 
-def weigh(reaction: Reaction, fluid: Fluid, reason: str) -> str:
+def weigh(reaction: Reaction, fluid: Fluid, reason: str) -> list[str]:
     """Take a reaction into a fluid that ``reason`` has made count by mass, and say how it then reads."""
     if part := _part_in_moles(reaction, fluid):
         raise mixed_bases(reason, f"the {part} of {reaction}")
@@ -155,7 +155,7 @@ def weigh(reaction: Reaction, fluid: Fluid, reason: str) -> str:
             f"{reaction} is read with its coefficients as masses, and so makes more than it uses. If they are moles, "
             'give the fluid molar_mass=. If they are masses, say so with basis="mass".'
         )
-    return f"{reaction.equation}: {_yields_in_words(reaction)}."
+    return [f"{reaction.equation}: {_yields_in_words(reaction)}."] if len(changes) > 1 else []
 
 
 def _yields_in_words(reaction: Reaction) -> str:

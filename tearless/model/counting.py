@@ -36,7 +36,7 @@ class Counting:
         self.reason: str | None = None
         self.notes: list[str] = []
         self.streams: list[Stream] = []
-        self._reactions: list[Callable[[str], str]] = []
+        self._reactions: list[Callable[[str], list[str]]] = []
 
     @property
     def is_by_mass(self) -> bool:
@@ -52,7 +52,7 @@ class Counting:
         units: list[Unit] = [owner for owner in owners if hasattr(owner, "add_mass_paths")]
         if in_moles := self._first_in_moles(units):
             raise mixed_bases(reason, in_moles)
-        readings = [weigh(reason) for weigh in self._reactions]
+        readings = [note for weigh in self._reactions for note in weigh(reason)]
         self.reason = reason
         self.notes.append(
             f"{self.fluid!r} has no molar masses and is counted by mass: its concentrations, flows, rates and yields "
@@ -65,10 +65,10 @@ class Counting:
             unit.add_mass_paths()
             unit.parent_block().wiring.has_changed = True
 
-    def add_reaction(self, weigh: Callable[[str], str]) -> None:
+    def add_reaction(self, weigh: Callable[[str], list[str]]) -> None:
         """``weigh`` takes the reason for counting by mass. It says how the reaction then reads, or refuses."""
         if self.reason:
-            self.notes.append(weigh(self.reason))
+            self.notes += weigh(self.reason)
         self._reactions.append(weigh)
 
     def _first_in_moles(self, units: list[Unit]) -> str | None:
@@ -121,7 +121,10 @@ class Counting:
         if stem == "mole_fraction" or (stem in _NAME_BY_MASS and species is None):
             entry.missing = "the fluid has no molar masses, and is counted by mass."
         elif stem in _NAME_BY_MASS:
+            # A specification goes by the first of its paths.
             entries.setdefault(f"{prefix}{_NAME_BY_MASS[stem]}[{species}]", entry)
+            path = f"{prefix}{stem}[{species}]"
+            entries[path] = entries.pop(path)
             if whole := entries.get(f"{prefix}{_NAME_BY_MASS[stem]}"):
                 part = entry.numerator * si("kg/mol") if entry.is_variable else entry.numerator
                 fraction = Entry(entry.owner, kinds.MASS_FRACTION, part, whole.numerator)

@@ -95,6 +95,8 @@ class Rates:
     def limits(self) -> tuple[float, float]:
         """The extents of the first reaction at which a product and a reactant run out."""
         pairs = list(zip(np.maximum(self.fed, 0), self.counts[0], strict=True))
+        if self.counts[0].min() >= 0:
+            raise InputError("This plot runs up to where a reactant is gone, and a source has none. Use plots.profile.")
         return max((-f / n for f, n in pairs if n > 0), default=0.0), min(-f / n for f, n in pairs if n < 0)
 
     def extent_at(self, conversion: Any, stage: Any, train: Any) -> Any:

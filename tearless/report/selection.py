@@ -19,6 +19,7 @@ _COMPOSITION = (
     "mass_flow[",
     "partial_pressure[",
     "mass_concentration[",
+    "mass[",
 )
 _MOLAR_NAMES = (".concentration[", ".molar_flow[", ".amount[")
 

@@ -99,6 +99,15 @@ def test_the_other_studies_and_the_report(tmp_path):
     assert "-&gt; A is a source" in page
 
 
+def test_a_heated_source_has_a_report_without_the_plots_that_need_a_reactant(tmp_path):
+    source = Reaction("-> A", k="1 mol/m^3/s", heat="-4 MJ/mol")
+    feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3"}, "temperature": "300 K"}
+    fs = chain(Liquid(["A"], heat_capacity="4 kJ/L/K"), [source], feed, tank=CSTR(volume="1 m^3"))
+    result = fs.solve()
+    assert si(result, "tank.temperature") == close(301)
+    assert "Heat generation" not in result.report(tmp_path / "page.html", flowsheet=fs).read_text()
+
+
 def test_a_reversible_source_is_transfer_from_outside():
     aeration = Reaction("<-> O2", k="0.025 mol/m^3/s", k_reverse="0.1 /s")
     feed = {"flow": "1 L/s", "concentration": {"O2": "1 mol/m^3"}}
