@@ -48,7 +48,7 @@ SPELLINGS = {
     },
     "kg/s": {"lbm/h": POUND / 3600, "kt/yr": 1e6 / 31557600, "tonnes/d": 1 / 86.4, "MMlb/d": POUND / 0.0864},
     "kg/m^3": {"g/L": 1, "gDW/L": 1, "% w/v": 10, "g/100 mL": 10},
-    "Pa": {"Torr": 101325 / 760, "PSI": PSI, "bar(a)": 1e5, "KPa": 1e3, "mm Hg": 133.322387415, "inH2O": 249.08891},
+    "Pa": {"Torr": 101325 / 760, "PSI": PSI, "bar(a)": 1e5, "KPa": 1e3, "mm Hg": 133.322387415, "cmH2O": 98.0665},
     "Pa*s": {"cp": 1e-3, "mPas": 1e-3, "Pa.s": 1},
     "W": {"MMBTU/hr": BTU / 0.0036, "V*A": 1},
     "": {"wt%": 0.01, "mol %": 0.01, "% (v/v)": 0.01, "wt.%": 0.01, "per cent": 0.01, "ppb": 1e-9, "ppmv": 1e-6},
