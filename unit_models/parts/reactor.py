@@ -21,7 +21,7 @@ from tearless.wording import known_species, listed
 from unit_models.parts.limits import what_limits
 from unit_models.parts.thermal import Surface
 
-_MOLAR_RATIO = Kind("molar ratio", "")
+_MOLAR_RATIO = Kind("molar ratio", "", bases=("mole",), advice="Convert it with the molar masses.")
 
 
 class Reactor(Unit):
