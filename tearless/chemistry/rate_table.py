@@ -68,16 +68,24 @@ class RateTable:
     def read(cls, source: Any, *, conversion: str = "conversion", rate: str = "rate", **options: Any) -> RateTable:
         """A table from a DataFrame, CSV or xlsx file with the two named columns and units in its headers.
 
-        ``options`` are those of the constructor and of the file reader (``encoding``, ``decimal``, ``sheet``).
+        ``options`` are those of the constructor and of ``read_table``. Rows that lack either value are left out,
+        with a warning.
         """
-        from tearless.datafiles import read_table
+        from tearless.datafiles.ledger import lines_named
+        from tearless.datafiles.reader import load_table, warn_of
         from tearless.datafiles.spelling import respelled
 
         own = {key: options.pop(key) for key in ("unit", "interpolation", "species") if key in options}
-        table = read_table(source, **options)
+        table = load_table(source, **options)
         x, r = table[conversion], table[rate]
         unit = respelled(r.unit or "", *(kind.unit for kind in RATE_KINDS)) or None
         measured = ~(np.isnan(x.values) | np.isnan(r.values))
+        remarks = table.remarks_on([x, r])
+        if lacking := [table.rows[row] for row in np.flatnonzero(~measured)]:
+            remarks += (
+                f"{table.source}: the RateTable leaves out {lines_named(lacking)}, for lack of a conversion or a rate.",
+            )
+        warn_of(remarks)
         conversions = [f"{value} {x.unit or ''}" for value in x.values[measured]]
         return cls(conversions, list(r.values[measured]), **{"unit": unit, **own})
 

@@ -1,65 +1,255 @@
-"""Turn the cells under each heading into numbers, with one decimal mark for the whole table."""
+"""Turn the cells under each heading into numbers."""
 
 import math
+import re
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from tearless.datafiles.grid import Cell, Percentage, Row, Unreadable
-from tearless.datafiles.layout import Heading
-from tearless.datafiles.numerals import implied_mark, is_missing, is_number, parse
-from tearless.datafiles.table import Column, Table, place
+from tearless.datafiles.grid import Cell, Percentage, Unreadable, text_of
+from tearless.datafiles.headings import Heading
+from tearless.datafiles.ledger import Ledger, Skipped, lines_named, place
+from tearless.datafiles.numerals import (
+    QUANTITY,
+    implied_mark,
+    is_missing,
+    is_no_result,
+    is_number,
+    parse,
+    without_annotation,
+)
+from tearless.datafiles.options import Options
+from tearless.datafiles.rows import BLANK, FAULT, MISSING, NUMBER, TIME, WORD, Row
+from tearless.datafiles.spelling import could_be_unit, is_unit, seconds_in
+from tearless.datafiles.table import Column, Table
+from tearless.datafiles.times import UnclearTime, elapsed, is_clock, is_date
+from tearless.wording import listed
 
-_PER_CENT = ("%", "percent", "per cent", "mol%", "mol %", "wt%", "wt %", "vol%", "vol %")
+_SENTINELS = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -999.99, 9.9e37, 9.91e37)
 
 
 class _NotANumber(Exception):
     """Completes a sentence that begins with the cell's text."""
 
 
-def build_table(source: str, headings: list[Heading], rows: list[Row], decimal: str | None, commas: bool) -> Table:
-    """`commas` says that commas divide the columns."""
-    cells = [[row.cells[item.position] if item.position < len(row.cells) else "" for row in rows] for item in headings]
-    own_marks = [None if decimal else _first_mark(column) for column in cells]
-    shown = set(filter(None, own_marks))
-    if commas and not shown and not any("," in str(cell) and is_number(cell) for column in cells for cell in column):
-        shown = {"."}  # an ordinary CSV file, in which 1.234 is no thousand
-    common = decimal or (shown.pop() if len(shown) == 1 else None)
+@dataclass(eq=False)
+class _Cells:
+    """A column on its way to numbers. `present` holds the cells that are not missing, by their index."""
+
+    heading: Heading
+    cells: list[Cell]
+    kinds: str
+    present: dict[int, Cell] = field(default_factory=dict)
+    unit: str | None = None
+    remarks: list[str] = field(default_factory=list)
+
+
+def build_table(
+    headings: list[Heading], rows: list[Row], options: Options, ledger: Ledger, delimiter: str | None
+) -> Table:
     numbers = tuple(row.number for row in rows)
-    columns = [
-        _column(source, heading, column, numbers, mark or common)
-        for heading, column, mark in zip(headings, cells, own_marks, strict=True)
+    found = [
+        _Cells(
+            item, [ledger.take(row, item.position) for row in rows], "".join(row.kind(item.position) for row in rows)
+        )
+        for item in headings
     ]
-    return Table(source, tuple(columns), numbers)
+    for cells in found:
+        _set_aside_marks(cells, numbers, options, ledger)
+    _join_dates(found)
+    marks = [next(filter(None, map(implied_mark, cells.present.values())), None) for cells in found]
+    shown = set(filter(None, marks))
+    has_commas = any("," in str(cell) and is_number(cell) for cells in found for cell in cells.present.values())
+    if delimiter == "," and not shown and not has_commas:
+        shown = {"."}  # an ordinary CSV file, in which 1.234 is no thousand
+    common = shown.pop() if len(shown) == 1 else None
+    columns = [
+        _column(cells, _decimal_mark(cells, own, common, options.decimal, delimiter), numbers, options, ledger.source)
+        for cells, own in zip(found, marks, strict=True)
+    ]
+    skipped, remarks = ledger.close()
+    remarks += tuple(remark for column in columns for remark in column.remarks)
+    return Table(ledger.source, tuple(columns), numbers, skipped, remarks)
 
 
-def _first_mark(cells: list[Cell]) -> str | None:
-    return next(filter(None, map(implied_mark, cells)), None)
+def _set_aside_marks(column: _Cells, rows: tuple[object, ...], options: Options, ledger: Ledger) -> None:
+    """Leave in `present` only what should be a number: no n.d., no footnote's mark and no unit."""
+    name, marks = column.heading.name, options.missing_marks
+    no_result, annotated = {}, {}
+    for index, (cell, kind) in enumerate(zip(column.cells, column.kinds, strict=True)):
+        if is_missing(cell) or (marks and _is_marked(cell, marks)):
+            continue
+        if kind == MISSING and is_no_result(cell):
+            no_result[index] = str(cell)
+        elif kind == NUMBER and isinstance(cell, str):
+            column.present[index], annotated[index] = without_annotation(cell)
+        else:
+            column.present[index] = cell
+    column.unit = _unit_in_cells(column) or column.heading.unit
+    if no_result:
+        texts = listed(map(repr, dict.fromkeys(no_result.values())), most=3)
+        column.remarks.append(
+            f"{texts} in {lines_named([rows[index] for index in no_result])} is read as missing, not as zero"
+        )
+    if annotated := {index: mark for index, mark in annotated.items() if mark}:
+        for index, mark in annotated.items():
+            ledger.record(Skipped(rows[index], (mark,), f"what follows the number in {name!r}"))
+        column.remarks.append(
+            f"only the number is read from {column.cells[next(iter(annotated))]!r} and its like, in "
+            f"{lines_named([rows[index] for index in annotated])}"
+        )
 
 
-def _column(source: str, heading: Heading, cells: list[Cell], rows: tuple[object, ...], decimal: str | None) -> Column:
-    values, problem = np.full(len(cells), np.nan), None
-    unit = heading.unit
-    present = [cell for cell in cells if not is_missing(cell)]
-    if unit is None and present and all(isinstance(cell, str) and cell.endswith("%") for cell in present):
-        unit = "%"
-    for index, cell in enumerate(cells):
-        try:
-            values[index] = _number(cell, decimal, per_cent=unit in _PER_CENT)
-        except _NotANumber as reason:
-            problem = f"{place(source, rows[index], heading.name)}: {str(cell)[:60]!r} {reason}."
-            break
+def _is_marked(cell: Cell, marks: frozenset[str]) -> bool:
+    text = text_of(cell)
+    number = parse(text.replace(",", "."), ".")
+    return text.casefold() in marks or (number is not None and any(parse(mark, ".") == number for mark in marks))
+
+
+def _unit_in_cells(column: _Cells) -> str | None:
+    """Take off a unit that every cell carries, as in "25 %" or "10 min", or that repeats the header's."""
+    stated = column.heading.unit
+    if set(column.kinds).isdisjoint(WORD + FAULT) and not any(
+        isinstance(cell, str) and cell[-1] == "%" for cell in column.present.values()
+    ):
+        return None
+    matches = {index: QUANTITY.fullmatch(cell) for index, cell in column.present.items() if isinstance(cell, str)}
+    units = {match[2] for match in matches.values() if match}
+    if len(units) != 1:
+        return None
+    (unit,) = units
+    if stated is None:
+        is_spaced = unit in ("K", "M", "L", "g") and all(match and " " in match[0] for match in matches.values())
+        is_whole = len(matches) == len(column.present) and all(matches.values())
+        if not (is_whole and (is_unit(unit) or is_spaced)):
+            return None
+    elif unit != stated and not (unit == "%" and _is_per_cent(stated)):
+        return None
+    column.present |= {index: match[1] for index, match in matches.items() if match}
+    return stated or unit
+
+
+def _is_per_cent(unit: str | None) -> bool:
+    return unit is not None and bool(re.search(r"%|per ?cent", unit, re.IGNORECASE))
+
+
+def _join_dates(columns: list[_Cells]) -> None:
+    """A column of dates completes the times of day next to it."""
+    timed = [column for column in columns if TIME in column.kinds]
+    dates = [column for column in timed if all(is_date(str(cell)) for cell in column.present.values())]
+    if len(dates) != 1:
+        return
+    at = columns.index(dates[0])
+    for column in [*columns[at + 1 : at + 2], *columns[max(at - 1, 0) : at]]:
+        texts = [str(cell) for cell in column.present.values()]
+        if column in timed and all(map(is_clock, texts)) and _may_be_clock(column, texts):
+            date = ""
+            for index in range(len(column.cells)):
+                date = str(dates[0].present.get(index, date))  # notebooks give a date only when it changes
+                if index in column.present:
+                    column.present[index] = f"{date} {column.present[index]}".strip()
+            return
+
+
+def _may_be_clock(column: _Cells, texts: list[str]) -> bool:
+    is_duration = re.search(
+        r"elapsed|duration|retention|reaction|residence|\bmm?:ss", column.heading.header + f" {column.unit}", re.I
+    )
+    return not is_duration and all(int(text.partition(":")[0]) < 24 for text in texts)
+
+
+def _decimal_mark(
+    column: _Cells, own: str | None, common: str | None, given: str | None, delimiter: str | None
+) -> str | None:
+    """The column's own mark; or else the table's, unless that alone would turn 1.250 into a thousand and more."""
+    if own is not None and given in (None, own):
+        return own
+    doubtful = [cell for cell in column.present.values() if isinstance(cell, str) and _has_two_readings(cell)]
+    if given is not None:
+        return given if doubtful or own is None else own
+    if not doubtful or common is None or common in doubtful[0]:
+        return common
+    if any(re.fullmatch(r"-?[1-9]\d\d", str(cell)) for cell in column.present.values()):
+        return common  # 980 beside 1.250
+    if common == "," or delimiter == ";":
+        return None
+    if delimiter != ",":
+        column.remarks.append(
+            f"{doubtful[0]!r} is read as {parse(doubtful[0], '.'):g}. If its comma is a decimal mark, give decimal=','"
+        )
+    return common
+
+
+def _has_two_readings(text: str) -> bool:
+    if "." not in text and "," not in text:
+        return False
+    point, comma = parse(text, "."), parse(text, ",")
+    return None not in (point, comma) and point != comma
+
+
+def _column(column: _Cells, decimal: str | None, rows: tuple[object, ...], options: Options, source: str) -> Column:
+    heading, values, problem = column.heading, np.full(len(column.cells), np.nan), None
+    index = 0
+    try:
+        if column.kinds.count(TIME) > column.kinds.count(NUMBER):
+            values[list(column.present)] = _times(column, options)
+        else:
+            per_cent = _is_per_cent(column.unit)
+            for index, cell in column.present.items():
+                values[index] = _number(cell, decimal, per_cent)
+    except (_NotANumber, UnclearTime) as reason:
+        index = list(column.present)[reason.index] if isinstance(reason, UnclearTime) else index
+        problem = f"{place(source, rows[index], heading.name)}: {str(column.cells[index])[:60]!r} {reason}."
+    if len(odd := np.flatnonzero(np.isin(values, _SENTINELS))):
+        column.remarks.append(
+            f"{values[odd[0]]:g} in {lines_named([rows[index] for index in odd])} is read as a number. If it stands "
+            f"for no value, give missing={values[odd[0]]:g}"
+        )
     values.flags.writeable = False
-    text = tuple("" if is_missing(cell) else f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    return Column(heading.name, unit, heading.header, values, text, problem)
+    text = tuple("" if is_missing(cell) else text_of(cell) for cell in column.cells)
+    remarks = () if problem else tuple(f"{source}, column {heading.name!r}: {remark}." for remark in column.remarks)
+    is_text = problem is not None and _is_text(column)
+    return Column(
+        heading.name,
+        column.unit,
+        heading.header,
+        values,
+        text,
+        problem,
+        remarks,
+        heading.aliases,
+        is_text,
+        TIME in column.kinds,
+    )
+
+
+def _is_text(column: _Cells) -> bool:
+    """Whether nothing suggests that numbers were meant."""
+    quantities = filter(None, (QUANTITY.search(str(cell)) for cell in column.present.values()))
+    units = [column.unit or "", *(match[2] for match in quantities)]
+    return set(column.kinds) <= {WORD, MISSING, BLANK} and not any(map(could_be_unit, units))
+
+
+def _times(column: _Cells, options: Options) -> list[float]:
+    """In the header's unit if that is one of time, and otherwise in seconds."""
+    texts = [str(cell) for cell in column.present.values()]
+    for count, index in enumerate(column.present):
+        if texts[count] == "0" and not count:
+            texts[0] = "0:00:00"
+        elif column.kinds[index] != TIME:
+            raise UnclearTime(count, "is not a time like the others. Write it as they are, or leave the cell empty")
+    found = elapsed(texts, column.heading.header, column.unit, options)
+    column.remarks += [found.remark] if found.remark else []
+    size = seconds_in(column.unit)
+    column.unit = column.unit if size else "s"
+    return [seconds / (size or 1) for seconds in found.seconds]
 
 
 def _number(cell: Cell, decimal: str | None, per_cent: bool) -> float:
     if isinstance(cell, Unreadable):
         raise _NotANumber(cell.reason)
-    if is_missing(cell):
-        return math.nan
     if isinstance(cell, str):
-        number = _from_text(cell.removesuffix("%").rstrip() if per_cent else cell, decimal)
+        number = _from_text(cell, decimal)
     else:
         number = 100 * cell if per_cent and isinstance(cell, Percentage) else cell
     if math.isinf(number):
@@ -72,7 +262,10 @@ def _from_text(text: str, decimal: str | None) -> float:
         return number
     point, comma = parse(text, "."), parse(text, ",")
     if point is None and comma is None:
-        raise _NotANumber("is not a number. Put units in the header, and leave the cell empty if the value is missing")
+        raise _NotANumber(
+            "is not a number. Put units in the header. If the value is missing, leave the cell empty or give "
+            f"missing={text[:30]!r}"
+        )
     if decimal is not None:
         raise _NotANumber(f"does not fit the decimal mark {decimal!r} in use. Write every number with the same mark")
     if point is None or comma is None or point == comma:

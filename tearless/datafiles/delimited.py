@@ -1,93 +1,46 @@
-"""From the bytes of a CSV or similar text file to rows of cells."""
+"""From the text of a CSV or similar file to rows of cells."""
 
-import codecs
 import csv
-import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
 
-from tearless.datafiles.grid import MAX_CELLS, Cell, Row, filled_rows, tidy, too_large
+from tearless.datafiles.aligned import count_data_lines, split_aligned
+from tearless.datafiles.grid import MAX_CELLS, Cell, tidy, too_large
 from tearless.datafiles.numerals import is_number
+from tearless.datafiles.rows import NUMBER, WORD, Row, filled_rows
+from tearless.datafiles.spelling import could_be_unit, is_unit
 from tearless.errors import InputError
 
-_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# The symbols of units, which all the Latin-script Windows code pages that have them put at the same bytes.
-_UNIT_SYMBOLS = "°µ±·×–—‰\xa0"
-_WESTERN_SYMBOLS = "²³¹º"
-_DELIMITERS = ("\t", ";", "|", ",", " ")  # in order of preference, as the later ones also occur inside cells
-_SAMPLE_ROWS = 200
+_DELIMITERS = ("\t", ";", "|", "&", ",", " ")  # in order of preference, as the later ones also occur inside cells
+_SAMPLE_LINES = 150
 
 
-def read_delimited(data: bytes, source: str, encoding: str | None, delimiter: str | None) -> tuple[list[Row], str]:
+def read_delimited(text: str, source: str, delimiter: str | None) -> tuple[list[Row], str]:
     """The rows that hold something, numbered by their line in the file, and the delimiter."""
-    text = _decode(data, source, encoding).lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError(f"{source} is not a text file. Save it as CSV or xlsx, or give its encoding=.")
-    text = re.sub(r"\r+\n|\r", "\n", text)
     if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
-    # Counting is far quicker than splitting. Runs of spaces cannot be counted this way, so filled_rows checks too.
+    is_given = delimiter is not None
+    delimiter = delimiter or _likeliest_delimiter(text)
+    # Counting is far quicker than splitting. Runs of spaces cannot be counted this way, so they are counted later.
     if text.count("\n") + (0 if delimiter == " " else text.count(delimiter)) > MAX_CELLS:
         raise too_large(source, f"more than {MAX_CELLS:,} cells")
-    return filled_rows(_split(text, delimiter, source), source), delimiter
-
-
-def _decode(data: bytes, source: str, encoding: str | None) -> str:
-    chosen = next((name for mark, name in _MARKS if data.startswith(mark)), None) or encoding or _unmarked_utf16(data)
-    try:
-        return data.decode(chosen or "utf-8")
-    except LookupError:
-        raise InputError(f"encoding={encoding!r} is not a text encoding. Try 'utf-8' or 'cp1252'.") from None
-    except UnicodeDecodeError as error:
-        if chosen is None:
-            return _decode_code_page(data, source)
-        line = data[: error.start].decode(chosen, errors="replace").count("\n") + 1
-        raise InputError(
-            f"{source}, row {line}: the text is not valid {chosen}. Save it as 'CSV UTF-8', or give its true encoding=."
-        ) from None
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits and Latin letters have a zero in every other byte."""
-    even, odd = data[0:2000:2], data[1:2000:2]
-    if 2 * odd.count(0) > len(odd) and 10 * even.count(0) < len(even):
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and 10 * odd.count(0) < len(odd):
-        return "utf-16-be"
-    return None
-
-
-def _decode_code_page(data: bytes, source: str) -> str:
-    """Nothing in a file names its code page. Accept Windows-1252 only where the text can hardly be anything else."""
-    text = data.decode("cp1252", errors="replace")
-    for run in re.finditer(r"[^\x00-\x7f]+", text):
-        before, after = text[run.start() - 1 : run.start()], text[run.end() : run.end() + 1]
-        rest = run[0].strip(_UNIT_SYMBOLS + _WESTERN_SYMBOLS)
-        # Western languages put an accented letter or two inside a Latin word. Other scripts give long runs.
-        accented = len(rest) <= 2 and all("À" <= letter <= "ÿ" for letter in rest) and (before + after).strip()
-        if rest and not (accented and (before.isalpha() or after.isalpha())):
-            line = len(re.findall(r"\r\n|\r|\n", text[: run.start()])) + 1
-            raise InputError(
-                f"{source}, row {line}: the file is not UTF-8, and its code page is unclear from {run[0][:20]!r}. Save"
-                " it as 'CSV UTF-8', or give encoding=, such as 'cp1252', 'cp1251', 'mac_roman' or 'shift_jis'."
-            )
-    return text
+    if delimiter == " ":
+        return filled_rows(split_aligned(text, source, fills_from_left=is_given), source), delimiter
+    rows = filled_rows(_split(text, delimiter, source), source)
+    if delimiter == "\t" and not is_given and _is_padded_with_tabs(rows):
+        return filled_rows(split_aligned(text, source), source), " "
+    return _with_labview_units(_with_whole_header(rows, text, delimiter)), delimiter
 
 
 def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
-    # A comment is blanked rather than dropped, to keep the numbering. "#N/A" and a column headed "#" are not comments.
-    comment = re.compile(rf"\s*#(?!N/A|[A-Z/0]+[!?]|\s*[{re.escape(delimiter.strip() or chr(9))}])")
-    lines = ("\n" if comment.match(line) else line for line in io.StringIO(text))
-    if delimiter == " ":
-        lines = (" ".join(line.split()) + "\n" for line in lines)
+    if delimiter == "&":  # LaTeX
+        text = re.sub(r"\\\\.*|\$|\\(?=%)", "", text)
+    # A quotation mark in a comment opens nothing.
+    lines = (
+        line.replace('"', "'") + "\n" if line.lstrip().startswith("#") and line.count('"') % 2 else line + "\n"
+        for line in text.split("\n")
+    )
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -96,33 +49,119 @@ def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
                 raise csv.Error("a quoted cell swallows the rows below it")
             if reader.line_num > line and cells[-1].endswith("\n") and delimiter in cells[-1]:
                 raise csv.Error("a quoted cell never ends")
-            cells = [tidy(cell) for cell in cells]
-            yield Row(line, _rejoin_units(cells) if delimiter == " " else [*cells])
+            yield Row(line, [tidy(cell) for cell in cells])
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{source}, row {line}: {error}. Look for a quotation mark that is not closed.") from None
 
 
-def _rejoin_units(words: list[str]) -> list[Cell]:
-    """Where spaces divide the columns, "time (min)" is still one header."""
-    cells: list[str] = []
-    for word in words:
-        inside = cells and cells[-1].count("(") + cells[-1].count("[") > cells[-1].count(")") + cells[-1].count("]")
-        if cells and (inside or (word.startswith(("(", "[")) and not cells[-1].endswith((")", "]")))):
-            cells[-1] += " " + word
-        else:
-            cells.append(word)
-    return [*cells]
+def _likeliest_delimiter(text: str) -> str:
+    """Judged by the top and the middle of the file, as a preamble may be long."""
+    lines = text.split("\n")
+    middle = max(len(lines) // 2, _SAMPLE_LINES)
+    sample = "\n".join(line[:5000] for line in lines[:_SAMPLE_LINES] + lines[middle : middle + _SAMPLE_LINES])
+    fits = {mark: _fit(sample, mark) for mark in _DELIMITERS}
+    return max(fits, key=fits.__getitem__)
 
 
-def _fit(text: str, delimiter: str) -> int:
-    """How many of the first rows split into numbers that line up under a header."""
+def _fit(text: str, delimiter: str) -> float:
+    """How far the lines split into values."""
+    if delimiter not in text:
+        return 0
+    lines = [tidy(line) for line in text.split("\n") if line.strip()]
+    first = next((index for index, line in enumerate(lines) if is_number(line)), len(lines))
+    is_one_column = 0 < first < len(lines) and all(map(is_number, lines[first:]))
+    if delimiter == " ":
+        # One header over values such as 1 500. Settings have spaces in any file, so they must win clearly.
+        return (
+            0 if is_one_column and len(lines[first - 1].split(" (")[0].split()) == 1 else 0.5 * count_data_lines(text)
+        )
+    if delimiter == "," and is_one_column and not any("," in line for line in lines[max(first - 2, 0) : first]):
+        return 0
     try:
-        rows = [row.cells for row in islice(_split(text, delimiter, ""), _SAMPLE_ROWS) if any(row.cells)]
+        rows = [row for row in _split(text, delimiter, "") if len(row.texts) > 1 or len(row.cells) > 1]
     except InputError:
-        return int(delimiter in text) if delimiter != " " else 0
-    numeric = [len(cells) > 1 and any(map(is_number, cells)) for cells in rows]
-    widths = [len(cells) for cells, has_numbers in zip(rows, numeric, strict=True) if not has_numbers]
-    if delimiter in ", " and max(widths, default=0) == 1:
-        return 0  # one header over values such as 1,5 or 1 500
-    return sum(numeric)
+        return 0.01
+    if not any(row.has_values for row in rows):
+        for row in rows:
+            row.count_quantities()
+        return 0.001 * any(row.has_values for row in rows)
+    return sum(_purity(row, delimiter) for row in rows if row.has_values and not row.is_comment)
+
+
+def _purity(row: Row, delimiter: str) -> float:
+    """A wrong delimiter leaves cells such as "5;1", which are pieces of several values."""
+    words = [row.text(position) for position in row.positions(WORD)]
+    broken = sum(bool(re.fullmatch(r"[-+\d.,eE]*\d[\s;|,]+[-+\d.,eE\s;|]+", word)) for word in words)
+    return 0.1 if broken else 1 - 0.5 * len(words) / len(row.texts)
+
+
+def _is_padded_with_tabs(rows: list[Row]) -> bool:
+    """Typed by hand, with as many tabs as it takes to reach the next column."""
+    first = next((index for index, row in enumerate(rows) if row.has_values and not row.label), 0)
+    if not first or rows[first - 1].has_values:
+        return False
+    header, data = rows[first - 1], [row for row in rows[first : first + _SAMPLE_LINES] if row.has_values]
+    is_shifted = any(set(row.positions()) - set(header.positions()) for row in data)
+    has_doubles = all(row.kinds.strip().count(" ") for row in data if row.positions() != header.positions())
+    return is_shifted and has_doubles and all(len(row.texts) <= len(header.texts) for row in data) and not header.first
+
+
+def _with_whole_header(rows: list[Row], text: str, delimiter: str) -> list[Row]:
+    """Mend a header that was not written with as many cells as its data."""
+    for index in range(1, min(len(rows), _SAMPLE_LINES)):
+        header, data = rows[index - 1], rows[index : index + 20]
+        if not data[0].has_values or NUMBER in header.kinds or not isinstance(header.number, int):
+            continue
+        widths = {len(row.kinds.rstrip()) for row in data if row.has_values}
+        cells, width = [str(cell) for cell in header.cells[: len(header.kinds.rstrip())]], max(widths)
+        if len(cells) > width and delimiter == ",":
+            cells = _with_commas_inside(cells)
+        elif len(cells) == 1 < width and not any(len(row.texts) > 1 for row in rows[: index - 1]):
+            cells = _split_otherwise(cells[0], width, header.is_comment)
+        elif widths == {len(cells) + 1}:
+            # R writes no name over its row names, which it quotes.
+            lines = text.split("\n", header.number + 1)[header.number - 1 : header.number + 1]
+            if all(line.startswith('"') for line in lines) and not lines[-1].endswith('"' * bool(data[0].cells[-1])):
+                cells = ["", *cells]
+        if len(cells) == width != len(header.kinds.rstrip()):
+            rows[index - 1] = replace(header, cells=[*cells])
+    return rows
+
+
+def _with_commas_inside(cells: list[str]) -> list[str]:
+    """Rejoin "T, K" and "rate (mol/L, dry)"."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        is_open = joined[-1].count("(") + joined[-1].count("[") > joined[-1].count(")") + joined[-1].count("]")
+        if is_open or is_unit(cell) or (cell in ("K", "M") and could_be_unit(cell)):
+            joined[-1] += f", {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _split_otherwise(text: str, width: int, is_comment: bool) -> list[str]:
+    """NumPy writes the header as it is given, which need not be with the data's delimiter."""
+    bare = text.lstrip("# ")
+    readings = [re.split(mark, bare) for mark in (r" ?[,;] ?", r" (?![(\[])(?![^(\[]*[)\]])")]
+    cells = next((cells for cells in readings if len(cells) == width), None)
+    if cells is None or not (is_comment or any(cell.endswith((")", "]")) for cell in cells)):
+        return [text]
+    return ["# " * is_comment + cells[0], *cells[1:]]
+
+
+def _with_labview_units(rows: list[Row]) -> list[Row]:
+    """A LabVIEW measurement file has its units among the settings above each header."""
+    if not (rows and rows[0].label.startswith("LabVIEW Measurement")):
+        return rows
+    settings: dict[str, Row] = {}
+    found = []
+    for row in rows:
+        found.append(row)
+        settings[row.label] = row
+        if row.label == "X_Value" and "Y_Unit_Label" in settings:
+            units, x_unit = settings["Y_Unit_Label"], "s" if "Time" in settings.get("X_Dimension", row).cells else ""
+            cells: list[Cell] = [x_unit if name == "X_Value" else units.text(at) for at, name in enumerate(row.cells)]
+            found.append(Row(f"{units.number} for {row.number}", [f"({cell})" if cell else "" for cell in cells]))
+    return [row for row in found if row.kinds.strip()]

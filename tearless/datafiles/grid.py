@@ -1,9 +1,7 @@
-"""What every format is reduced to before it is interpreted: numbered rows of cells, within the size limits."""
+"""What every format is reduced to before it is interpreted: cells, within the size limits."""
 
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from tearless.errors import InputError
 
@@ -34,9 +32,13 @@ class Percentage(float):
 Cell = str | float | Unreadable  # an empty cell is ""
 
 
-class Row(NamedTuple):
-    number: object
-    cells: list[Cell]
+def text_of(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def letters(position: int) -> str:
+    """A spreadsheet's name for the column at a position from 0."""
+    return (letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
 
 
 def tidy(text: str) -> str:
@@ -44,18 +46,6 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_PLAIN))
     return " ".join(text.split())
-
-
-def filled_rows(rows: Iterable[Row], source: str) -> list[Row]:
-    """The rows that hold something. Stops reading as soon as there are too many cells."""
-    kept, count = [], 0
-    for row in rows:
-        count += max(len(row.cells), 1)
-        if count > MAX_CELLS:
-            raise too_large(source, f"more than {MAX_CELLS:,} cells")
-        if row.cells.count("") < len(row.cells):
-            kept.append(row)
-    return kept
 
 
 def too_large(source: str, size: str) -> InputError:

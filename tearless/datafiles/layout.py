@@ -1,133 +1,316 @@
-"""Find the table among a file's rows: below any title, above any notes, with its names and units."""
+"""Find the table among a file's rows, and account for all that stands above, below and beside it."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import groupby
 
-from tearless.datafiles.grid import Cell, Row, Unreadable
-from tearless.datafiles.headers import split_header, unit_in_cell
-from tearless.datafiles.numerals import is_missing, is_number
-from tearless.datafiles.table import place
+from tearless.datafiles.blocks import Block, find_blocks, likely_tables, number_in
+from tearless.datafiles.body import measurements
+from tearless.datafiles.grid import letters
+from tearless.datafiles.headers import split_header
+from tearless.datafiles.headings import Heading, find_header, holds_units, read_headings
+from tearless.datafiles.ledger import Ledger, excerpt, place
+from tearless.datafiles.options import Options
+from tearless.datafiles.rows import BLANK, NUMBER, VALUES, WORD, Row, filled_rows
 from tearless.errors import InputError
-
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg)\.?:?", re.IGNORECASE)
-_BARE_UNIT = re.compile(
-    r"-|%|°\w|deg[CFK]|K|s|min|h|[kM]?Pa|bar|atm|[mµ]?(M|L|mol)|ppm|[km]?g|[cm]?m\^?[23²³]?|\S*\w/[\w(].*"
-)
+from tearless.wording import listed
 
 
-@dataclass(frozen=True)
-class Heading:
-    position: int
-    name: str
-    unit: str | None
-    header: str
-
-
-def find_table(rows: list[Row], source: str, header_row: int | None) -> tuple[list[Heading], list[Row]]:
-    """The headings and the rows of data."""
-    start = _header_index(rows, source) if header_row is None else _given_header_index(rows, source, header_row)
-    header, body = rows[start], rows[start + 1 :]
-    units = body.pop(0) if body and _holds_units(body[0]) else None
-    headings = []
-    for position, cell in enumerate(header.cells):
-        text = _text(cell)
-        if text:
-            name, unit = split_header(text)
-            if units is not None and (below := unit_in_cell(_text(_at(units, position)))):
-                if unit not in (None, below):
-                    where = place(source, units.number, name)
-                    raise InputError(f"{where}: the unit {below!r} contradicts the header's {unit!r}. Keep one.")
-                unit = below
-            headings.append(Heading(position, name, unit, text))
-    # Files that were joined end to end repeat their header.
-    body = [row for row in body if row.cells != header.cells and (units is None or row.cells != units.cells)]
-    while body and len(headings) > 1 and _is_note(body[-1]):
-        body.pop()
-    if not body:
-        raise InputError(f"{source} has no data below its header in row {header.number}.")
-    _check_rows(header, headings, body, source)
-    return headings, body
-
-
-def _text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-
-
-def _at(row: Row, position: int) -> Cell:
-    return row.cells[position] if position < len(row.cells) else ""
-
-
-def _filled(row: Row) -> list[Cell]:
-    return [cell for cell in row.cells if cell != ""]
-
-
-def _has_numbers(row: Row) -> bool:
-    return any(is_number(cell) or isinstance(cell, Unreadable) for cell in row.cells)
-
-
-def _holds_units(row: Row) -> bool:
-    cells = [str(cell) for cell in _filled(row)]
-    if _has_numbers(row) or (all(map(is_missing, cells)) and set(cells) != {"-"}):
-        return False
-    bracketed = all(cell[0] + cell[-1] in ("()", "[]") or cell == "-" for cell in cells)
-    known = sum(bool(_BARE_UNIT.fullmatch(cell)) for cell in cells)
-    return bracketed or 2 * known > len(cells)
-
-
-def _is_note(row: Row) -> bool:
-    """One cell of words. Something like "12 min" is a faulty value instead, and must not vanish."""
-    first, *others = _filled(row)
-    return not others and isinstance(first, str) and not re.match(r"[-+−<>~.,']*\d", first) and not is_missing(first)
-
-
-def _header_index(rows: list[Row], source: str) -> int:
-    """The first row of words that is followed by numbers and that spans the data, unlike a title or a setting."""
+def find_table(rows: list[Row], options: Options, ledger: Ledger) -> tuple[list[Heading], list[Row]]:
+    """The headings and the rows of data. All other cells are skipped in the ledger."""
+    source = ledger.source
     if not rows:
         raise InputError(f"{source} is empty.")
-    numeric = [_has_numbers(row) for row in rows]
-    if not any(numeric):
+    if options.columns is not None:
+        width = max(len(row.cells) for row in rows)
+        rows = _narrowed(rows, set(filter(options.has_column, range(width))), ledger, "outside columns=", None)
+    for row in rows:
+        if row.is_rule:
+            ledger.skip(row, "a rule")
+    rows = [row for row in rows if not row.is_rule]
+    if not any(row.has_values for row in rows):
+        for row in rows:
+            row.count_quantities()
+    if not any(row.has_values for row in rows):
         raise InputError(
-            f"{source} has no numbers. It needs a row of column names with numbers below; units belong in the names,"
-            " as in 'time (min)'. If the columns were not told apart, give delimiter=."
+            f"{source} has no numbers{f' in columns={options.columns!r}' * bool(options.columns)}. It needs a row of "
+            "column names with numbers below; units belong in the names, as in 'time (min)'. If the columns were not "
+            "told apart, give delimiter=."
         )
-    last_numeric = len(rows) - 1 - numeric[::-1].index(True)
-    widths = sorted(len(_filled(row)) for row, has_numbers in zip(rows, numeric, strict=True) if has_numbers)
-    typical = widths[len(widths) // 2]
-    best, best_width = None, 0
-    for has_numbers, run in groupby(range(last_numeric), key=numeric.__getitem__):
-        words = [] if has_numbers else [index for index in run if not all(map(is_missing, rows[index].cells))]
-        width = {index: len(_filled(rows[index])) for index in words}
-        if len(words) > 1 and _holds_units(rows[words[-1]]) and 1 < width[words[-2]] >= width[words[-1]]:
-            words.pop()
-        widest = max(reversed(words), key=width.__getitem__, default=None)
-        if widest is not None and width[widest] > best_width:
-            best, best_width = widest, width[widest]
-        if best_width >= widths[-1]:
-            break
-    # Numbers above the header are fine in a setting such as "Temperature, 25", but not as full rows of data.
-    if best is None or any(sum(map(is_number, row.cells)) >= max(typical, 2) for row in rows[:best]):
-        raise InputError(
-            f"{place(source, rows[numeric.index(True)].number)}: there are numbers before any row of column names."
-            " Add a header such as 'time (min)', or give header_row= if a name is itself a number."
-        )
-    return best
+    if options.columns is None:
+        rows = _without_side_notes(rows, options, ledger)
+    block = _chosen_block(rows, options, ledger)
+    is_given = options.header_row is not None and block.header is not None and not block.is_labelled
+    if options.layout == "rows" or (options.layout is None and not is_given and block.is_in_rows):
+        block, options = _transposed(block, options, ledger), replace(options, rows=None)
+    headings = _headings(block, options, ledger)
+    top = block.header.rows if block.header else []
+    start = max((block.above.index(row) + 1 for row in top if row in block.above), default=len(block.above))
+    below = [*block.above[start:], *block.body]
+    for row in block.above[:start]:
+        ledger.skip(row, "a comment" if row.is_comment else "above the table")
+    if options.rows is None:
+        data = measurements(_without_descriptions(below, block, ledger), block.above[:start], headings, ledger)
+    else:
+        data = block.body
+        for row in block.above[start:]:
+            ledger.skip(row, "outside rows=")
+    if not data:
+        raise InputError(f"{source} has no data below its header in {block.title}.")
+    for row in [*top, *data]:
+        if row.doubt:
+            raise InputError(f"{place(source, row.number)}: {row.doubt}")
+    _account_for_unnamed(data, headings, block, ledger)
+    return headings, data
 
 
-def _given_header_index(rows: list[Row], source: str, header_row: int) -> int:
-    for index, row in enumerate(rows):
-        if row.number == header_row:
-            return index
-    raise InputError(f"{source} has nothing in row {header_row!r}. Give header_row= as the file counts, from 1.")
+def _narrowed(rows: list[Row], kept: set[int], ledger: Ledger, reason: str, remedy: str | None) -> list[Row]:
+    for row in rows:
+        ledger.skip(row.only(set(row.positions()) - kept), reason, remedy)
+    return filled_rows((row.only(kept) for row in rows), ledger.source)
 
 
-def _check_rows(header: Row, headings: list[Heading], body: list[Row], source: str) -> None:
-    for row in body:
-        if any(map(is_number, row.cells[headings[-1].position + 1 :])):
+def _without_side_notes(rows: list[Row], options: Options, ledger: Ledger) -> list[Row]:
+    """Beyond an empty column there may be more of the table, another table, or notes and constants."""
+    patterns = {row.kinds for row in rows if row.has_values}
+    filled = sorted({at for kinds in patterns for at, kind in enumerate(kinds) if kind != BLANK})
+    filled = sorted(
+        {*filled, *(at for row in rows if len(row.texts) > 1 and not row.has_values for at in row.positions())}
+    )
+    panels = [{at for _, at in run} for _, run in groupby(enumerate(filled), key=lambda item: item[1] - item[0])]
+    if not 1 < len(panels) < 20:
+        return rows
+    parts = [filled_rows((row.only(panel) for row in rows), ledger.source) for panel in panels]
+    tables = [likely_tables(find_blocks(part)[0]) for part in parts]
+    sizes = [sum(len(block.body) * len(block.used) for block in found if block.is_table) for found in tables]
+    main = sizes.index(max(sizes))
+    headers = [block.header.names.number for block in tables[main] if block.header]
+    if not max(sizes) or not (headers or tables[main][0].is_in_rows):
+        return rows
+    beside: set[int] = set()
+    for panel, part, found, size in zip(panels, parts, tables, sizes, strict=True):
+        if panel is panels[main] or not any(row.has_values for row in part):
+            continue
+        if (
+            len(panel) == 1
+            and not any(row.number in headers for row in part)
+            and len(part) >= len(tables[main][0].body)
+        ):
+            return rows  # a column of the table that has lost its name
+        is_level = any(block.header and block.header.names.number in headers for block in found)
+        if is_level and (size or len(found[0].body) == len(tables[main][0].body)):
+            continue
+        if size and len(found[0].body) > 1 and options.header_row is None:
+            spans = [f"columns='{letters(min(at))}:{letters(max(at))}'" for at in (panels[main], panel)]
             raise InputError(
-                f"{place(source, row.number)}: there are {len(_filled(row))} values, some beyond the last name in row"
-                f" {header.number}. Name every column; with decimal commas, divide the columns by semicolons."
+                f"{ledger.source} has tables side by side, in {tables[main][0].title} and {found[0].title}. Choose one "
+                f"with {listed(spans, 'or')}."
             )
-        label = next(cell for cell in row.cells if cell != "")
-        if isinstance(label, str) and _SUMMARY.fullmatch(label):
-            raise InputError(f"{place(source, row.number)}: {label!r} marks a summary, not a measurement. Delete it.")
+        if size and any(block.header and block.header.names.number == options.header_row for block in found):
+            panel = panels[main]
+        beside |= panel
+    if not beside:
+        return rows
+    kept = set(range(max(len(row.cells) for row in rows))) - beside
+    return _narrowed(rows, kept, ledger, "notes beside the table", "To read other columns, give columns=.")
+
+
+def _chosen_block(rows: list[Row], options: Options, ledger: Ledger) -> Block:
+    source = ledger.source
+    given = next((row for row in rows if row.number == options.header_row), None)
+    if given is None and options.header_row is not None:
+        raise InputError(
+            f"{source} has nothing in row {options.header_row!r}. Give header_row= as the file counts, from 1."
+        )
+    if options.rows is not None:
+        return _given_block(rows, given, options, ledger)
+    blocks, rest = find_blocks(rows, given)
+    if given is not None:
+        tables = [block for block in blocks if given in block.above]
+        if not tables:
+            raise InputError(f"{source} has no data below its header in row {given.number}.")
+    else:
+        tables = likely_tables(blocks) or [max(blocks, key=lambda block: len(block.body))]
+    headless = [block for block in tables if block.header is None and not block.is_in_rows]
+    if len(tables) > 1 and headless and options.names is not None:
+        tables = headless
+    if len(tables) > 1:
+        if headless and options.names is None and headless[0] is tables[0]:
+            raise _no_header(headless[0], source)
+        choices = [
+            f"header_row={block.header.names.number}"
+            if block.header
+            else f"rows='{block.body[0].number}:{block.body[-1].number}'"
+            for block in tables
+        ]
+        raise InputError(
+            f"{source} holds {len(tables)} tables, in {listed((block.title for block in tables), most=3)}. Choose one "
+            f"with {listed(choices, 'or', most=6)}{', and give names= to one without a header' * bool(headless)}."
+        )
+    (table,) = tables
+    for block in blocks:
+        if block is not table:
+            side = "above" if blocks.index(block) < blocks.index(table) else "below"
+            _skip_block(block, f"{side} the table", ledger, is_chosen=given is not None)
+    if table is blocks[-1]:
+        table.body += rest
+    else:
+        for row in rest:
+            ledger.skip(row, "below the table")
+    return table
+
+
+def _skip_block(block: Block, reason: str, ledger: Ledger, is_chosen: bool) -> None:
+    """Settings are skipped in silence, unless they could be taken for a table, or are numbers below the data."""
+    rows = [row for row in block.body if NUMBER in row.kinds]
+    is_regular = block.header is not None and len(rows) == len(block.body) > 1
+    remedy = None
+    if not is_chosen and (block.is_table or is_regular or (rows and reason.startswith("below"))):
+        remedy = f"If that is the table to read, give header_row={block.header.names.number}." if block.header else ""
+    for row in [*block.above, *block.body]:
+        ledger.skip(
+            row, "a comment" if row.is_comment else f"settings or notes {reason}", remedy if row in rows else None
+        )
+
+
+def _given_block(rows: list[Row], names: Row | None, options: Options, ledger: Ledger) -> Block:
+    """The rows that rows= names are data, whatever they look like."""
+    block = Block(body=[row for row in rows if options.has_row(row.number) and row is not names])
+    if not block.sample:
+        raise InputError(
+            f"{ledger.source} has no numbers in rows={options.rows!r}. Count the rows as the file does, from 1."
+        )
+    start = rows.index(block.body[0])
+    if options.layout != "rows":
+        blocks, _ = find_blocks(rows, names)
+        first = block.sample[0]
+        around = next((other for other in blocks if (names in other.above if names else first in other.body)), None)
+        if around is not None and around.header is not None:
+            block.above, block.header = around.above, around.header
+            block.body = [row for row in block.body if row not in around.header.rows]
+            block.above = [row for row in block.above if row not in block.body]
+    elif names is not None and rows.index(names) < start:
+        block.body.insert(0, names)
+    for row in set(rows).difference(block.above, block.body):
+        ledger.skip(row, "outside rows=")
+    return block
+
+
+def _transposed(block: Block, options: Options, ledger: Ledger) -> Block:
+    series = block.body if options.rows else block.series or [row for row in block.body if row.has_values]
+    series = [block.header.names, *series] if block.header else series
+    for row in [*block.above, *block.body]:
+        if row.doubt and row in series:
+            raise InputError(f"{place(ledger.source, row.number)}: {row.doubt}")
+        if row not in series:
+            ledger.skip(row, "outside the table", "" if NUMBER in row.kinds else None)
+    if options.layout is None:
+        other = "layout='columns'" if block.header else "names=, for columns without a header"
+        ledger.remarks.append(
+            f"{ledger.source}: each row from {series[0].number} to {series[-1].number} is read as one quantity, named at "
+            f"its left. For the other reading give {other}."
+        )
+    turned = ledger.transposed(series)
+    start = next((index for index, row in enumerate(turned) if index and row.has_values and not holds_units(row)), 1)
+    result = Block(turned[:start], turned[start:])
+    if result.sample and WORD in turned[0].kinds:
+        result.header = find_header(result.above, result.used, turned[0])
+    elif not result.sample:
+        raise InputError(f"{ledger.source} has no numbers to the right of its first column. Leave out layout='rows'.")
+    else:
+        result.above, result.body = [], turned
+    return result
+
+
+def _headings(block: Block, options: Options, ledger: Ledger) -> list[Heading]:
+    if options.headers is None:
+        if block.header is None:
+            raise _no_header(block, ledger.source)
+        header = block.header
+        if header.names.has_values and options.header_row is None and NUMBER in header.names.kinds:
+            ledger.remarks.append(
+                f"{place(ledger.source, header.names.number)}: {excerpt(header.names.texts)} is read as the names of "
+                "the columns. If it is data, give names=."
+            )
+        return read_headings(header, block.used, ledger)
+    if block.header is not None and NUMBER in block.header.names.kinds and options.header_row is None:
+        block.above.remove(block.header.names)
+        block.body.insert(0, block.header.names)
+        block.header = None
+    positions = sorted(block.used)
+    if block.header is not None and len(positions) != len(options.headers):
+        positions = sorted(block.used | block.header.positions)
+    if len(positions) != len(options.headers):
+        raise InputError(
+            f"{ledger.source} has {len(positions)} columns, as in {excerpt(block.sample[0].texts)}, but names= gives "
+            f"{len(options.headers)}. Give one header for each, and '' for a column that is not wanted."
+        )
+    if block.header is not None:
+        for row in block.header.rows:
+            row.doubt = None
+    headings = [
+        Heading(at, *split_header(text), text) for at, text in zip(positions, options.headers, strict=True) if text
+    ]
+    if not headings:
+        raise InputError("names= names no column. Give headers such as ['time (min)', 'A (mol/L)'].")
+    for row in block.body if len(headings) < len(positions) else []:
+        ledger.skip(row.only(set(positions) - {heading.position for heading in headings}), "not named in names=")
+    return headings
+
+
+def _no_header(block: Block, source: str) -> InputError:
+    first = block.sample[0]
+    if doubted := [row for row in block.above if row.doubt]:
+        return InputError(f"{place(source, doubted[-1].number)}: {doubted[-1].doubt}")
+    across = " If each row is one quantity, give layout='rows'." if block.is_labelled else ""
+    return InputError(
+        f"{place(source, first.number)}: there are numbers before any row of column names. Add a header such as "
+        f"'time (min)' or give names=; or give header_row= if a name is itself a number.{across}"
+    )
+
+
+def _without_descriptions(rows: list[Row], block: Block, ledger: Ledger) -> list[Row]:
+    """Below the units, loggers and plotting programs put more rows of words, such as "Avg" or a comment."""
+    numeric, count = block.numeric, 0
+    for row in rows:
+        if row.has_values or row.is_comment or not any(row.kind(at) == WORD for at in numeric):
+            break
+        if (
+            row.label
+            and block.is_labelled
+            and row.first == min(block.used)
+            and not (block.header and block.header.units)
+        ):
+            break
+        ledger.skip(row, "a description under the header")
+        count += 1
+    return rows[count:]
+
+
+def _account_for_unnamed(data: list[Row], headings: list[Heading], block: Block, ledger: Ledger) -> None:
+    named = {heading.position for heading in headings}
+    last = max(named)
+    patterns = {row.kinds for row in data}
+    unnamed = sorted({at for kinds in patterns for at, kind in enumerate(kinds) if kind != BLANK} - named)
+    if not ledger.holds(data, unnamed):
+        return
+    for position in unnamed:
+        rows = [row for row in data if row.kind(position) != BLANK]
+        is_count = len(rows) == len(data) and position < min(named) and _counts_rows(rows, position)
+        for row in rows if position > last and ledger.holds(rows, [position]) else []:
+            # With a decimal comma between commas, the last column's text is pushed out by a number.
+            is_pushed = row.kind(last) == NUMBER and any(other.kind(last) == WORD for other in data[:50])
+            if row.kind(position) == NUMBER or (is_pushed and position == last + 1):
+                raise InputError(
+                    f"{place(ledger.source, row.number)}: there are {len(row.texts)} values, some beyond the last name "
+                    f"in {block.title}. Name every column or give names=, or leave some out with "
+                    "columns=; with decimal commas, divide the columns by semicolons."
+                )
+        for row in rows:
+            reason = "row numbers" if is_count else "a column without a name"
+            remedy = "To read it, give names=." if row.kind(position) in VALUES and not is_count else None
+            ledger.skip(row.only([position]), reason, remedy)
+
+
+def _counts_rows(rows: list[Row], position: int) -> bool:
+    start = number_in(rows[0], position)
+    return start in (0, 1) and all(number_in(row, position) == start + index for index, row in enumerate(rows))

@@ -7,7 +7,19 @@ import unicodedata
 from tearless.datafiles.grid import Cell
 
 _MISSING = frozenset(("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "none"))
-_MINUS = str.maketrans("−–’", "--'")
+# Where an analyst or an instrument says why there is no number. Unlike a mere gap, these draw a remark.
+_NO_RESULT = re.compile(
+    r"(?:[<>≤≥]=?|below|under|above|over) ?(?:[lu]?l?o[dq]|[mrq]?dl|(?:detection )?limit|detection|range|\d*[.,]?\d+"
+    r"(?:e[-+]?\d+)? ?%?)(?: ?\(.*\))?|n[./]? ?[dq]\.?|n[./] ?[mr]\.?|n\.? ?a\.?|b\.?(?:[dq]\.?l|l\.?[dq]|lo[dq]|d)\.?|(?-i:tr)\.?|traces?"
+    r"|not? (?:detected|determined|measured|found|available|data|peak|sample|value|result)|missing|ovrflw|overflow|ovr"
+    r"|[-+]?over|burnout|bad(?: input| value| data| quality)?|i/o timeout|comm fail|shutdown|scan off|[-–—]{3,}|\*{3,}",
+    re.IGNORECASE,
+)
+_POWER_OF_TEN = re.compile(r"(.*\d) ?[×xX*·⋅] ?10(?:\^\(?([-+−–]?\d+)\)?|([-+−–]\d+)|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
+_ANNOTATED = re.compile(r"(.*?\d%?) ?((?:±|\+/?-) ?[\d.,]+(?:[eE][-+]?\d+)? ?%?|[*†‡ᵃᵇᶜᵈᵉ]{1,3})")
+QUANTITY = re.compile(r"([-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?([^\d\s.,].*)")
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+_MINUS = str.maketrans("−–‐‑’", "----'")
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -24,14 +36,31 @@ def is_missing(cell: Cell) -> bool:
     return cell.casefold() in _MISSING if isinstance(cell, str) else isinstance(cell, float) and math.isnan(cell)
 
 
+def is_no_result(cell: Cell) -> bool:
+    """Whether the cell is a mark such as n.d. or <LOD. Neodymium is not."""
+    return isinstance(cell, str) and cell != "Nd" and not is_missing(cell) and bool(_NO_RESULT.fullmatch(cell))
+
+
+def without_annotation(text: str) -> tuple[str, str]:
+    """A number, and the uncertainty or the footnote's mark that follows it."""
+    match = _ANNOTATED.fullmatch(text) if len(text) < 60 else None
+    return (match[1], match[2]) if match and is_number(match[1].removesuffix("%")) else (text, "")
+
+
 def parse(text: str, decimal: str) -> float | None:
     """The number, or None if the text is not one under this decimal mark."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    if "10" in text and (power := _POWER_OF_TEN.fullmatch(text)):
+        text = f"{power[1]}e{unicodedata.normalize('NFKC', power[2] or power[3] or power[4])}"
     if not text.isascii():
         # Superscripts would become digits: 10² is not 102.
         if any(character.isdigit() and not character.isdecimal() for character in text):
             return None
         text = unicodedata.normalize("NFKC", text).translate(_MINUS)
     text = text.removeprefix("'")  # a spreadsheet's sign for a number stored as text
+    if text.startswith('="') and text.endswith('"'):  # and how exports make a spreadsheet keep it so
+        text = text[2:-1]
     return float(text.translate(_TO_PYTHON[decimal])) if _PATTERNS[decimal].fullmatch(text) else None
 
 

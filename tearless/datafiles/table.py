@@ -2,13 +2,16 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tearless.datafiles.headers import split_header
+from tearless.datafiles.ledger import Skipped, place
 from tearless.errors import InputError
+from tearless.wording import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +19,8 @@ class Column:
     """One column. `unit` is the header's text for it, or None; `header` is the whole header.
 
     A column of labels or remarks does no harm until its `values` are asked for, which raises `problem`.
+    `remarks` say what in this column was not read just as it stands. `aliases` are its texts in the other rows of a
+    header of several. `is_text` marks a column without any number, and `is_clock` one of dates or clock times.
     """
 
     name: str
@@ -24,6 +29,10 @@ class Column:
     _values: NDArray[np.float64] = field(repr=False)
     text: tuple[str, ...] = field(repr=False)
     problem: str | None = None
+    remarks: tuple[str, ...] = field(default=(), repr=False)
+    aliases: tuple[str, ...] = field(default=(), repr=False)
+    is_text: bool = field(default=False, repr=False)
+    is_clock: bool = field(default=False, repr=False)
 
     @property
     def values(self) -> NDArray[np.float64]:
@@ -35,11 +44,17 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length. `rows` holds each value's row in the file, or its label in the DataFrame."""
+    """Columns of equal length. `rows` holds each value's row in the file, or its label in the DataFrame.
+
+    `skipped` lists every cell of the source that is not blank and not in the table, with the reason. `remarks` are
+    what deserves a second look, there or in a column.
+    """
 
     source: str
     columns: tuple[Column, ...]
     rows: tuple[object, ...] = field(repr=False)
+    skipped: tuple[Skipped, ...] = field(default=(), repr=False)
+    remarks: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -59,18 +74,34 @@ class Table:
         """The column with this name or whole header. Letter case and spaces count only to break a tie."""
         matches = self._matches(str(name))
         if len(matches) > 1:
-            headers = " and ".join(repr(column.header) for column in matches)
-            raise InputError(f"{self.source}: {name!r} could be {headers}. Give the whole header, or rename one.")
+            headers = listed((repr(column.header) for column in matches), most=4)
+            is_told_apart = len({column.header for column in matches}) == len(matches)
+            remedy = "Give the whole header, or rename one" if is_told_apart else "Choose with columns=, or give names="
+            raise InputError(f"{self.source}: {name!r} could be {headers}. {remedy}.")
         if not matches:
             by_key = {_key(column.name): column.name for column in self.columns}
             nearest = difflib.get_close_matches(_key(str(name)), by_key, n=1)
             hint = f" Did you mean {by_key[nearest[0]]!r}?" if nearest else ""
-            raise InputError(f"{self.source} has no column {name!r}.{hint} It has: {', '.join(self.names)}.")
+            if any(_key(split_header(label)[0]) == _key(str(name)) for label in self.columns[0].text[:100]):
+                hint = " It is the label of a row: if each row is one quantity, give layout='rows'."
+            raise InputError(f"{self.source} has no column {name!r}.{hint} It has: {listed(self.names, most=20)}.")
         return matches[0]
 
     def where(self, index: int, name: str | None = None) -> str:
         """The place of the `index`-th value, for a message: "runs.csv, row 7, column 'T'"."""
         return place(self.source, self.rows[index], None if name is None else self[name].name)
+
+    def remarks_on(self, columns: Iterable[Column]) -> tuple[str, ...]:
+        """The remarks, without those about other columns than these."""
+        others = {remark for column in self.columns for remark in column.remarks}
+        others -= {remark for column in columns for remark in column.remarks}
+        return tuple(remark for remark in self.remarks if remark not in others)
+
+    def describe(self) -> str:
+        """How the source was read: the columns, what was skipped and why, and the remarks."""
+        heads = [f"{column.name} ({column.unit})" if column.unit else column.name for column in self.columns]
+        lines = [f"{self.source}: {len(self)} values each of {', '.join(heads)}"]
+        return "\n".join([*lines, *(f"Skipped {item}" for item in self.skipped), *self.remarks])
 
     def _matches(self, name: str) -> list[Column]:
         for spelling in (str, _unspaced, _key):
@@ -78,11 +109,7 @@ class Table:
             matches = [column for column in self.columns if wanted in (spelling(column.name), spelling(column.header))]
             if matches:
                 return matches
-        return []
-
-
-def place(source: str, row: object, column: str | None = None) -> str:
-    return f"{source}, row {row}" + ("" if column is None else f", column {column!r}")
+        return [column for column in self.columns if _key(name) in map(_key, column.aliases)]
 
 
 def _unspaced(name: str) -> str:

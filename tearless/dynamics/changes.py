@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tearless.datafiles import read_table
-from tearless.datafiles.spelling import respelled
+from tearless.datafiles import Column, Table
+from tearless.datafiles.reader import load_table, warn_of
+from tearless.datafiles.spelling import respelled, seconds_in
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.model.entries import Entry
@@ -28,6 +29,10 @@ class Change:
 
     def knots(self, entry: Entry, path: str, before: float) -> Knots:
         raise NotImplementedError
+
+    def remarks(self, entry: Entry, path: str) -> tuple[str, ...]:
+        """What deserves a second look in the data that the change follows."""
+        return ()
 
 
 class _ToLevel(Change):
@@ -91,46 +96,49 @@ class Schedule(Change):
 
     ``between`` the times the value is ``"linear"``, or it will ``"hold"``. Two rows with one time make a jump. Before
     the first time the specification is as it was, and after the last it stays. ``time`` and ``column`` name the
-    table's columns where that is not clear.
+    table's columns where that is not clear. ``options`` are those of ``read_table``, such as ``decimal``.
     """
 
     def __init__(
-        self, table: Any, *, between: str = "linear", time: str | None = None, column: str | None = None
+        self, table: Any, *, between: str = "linear", time: str | None = None, column: str | None = None, **options: Any
     ) -> None:
         self.holds = one_of(between, ["linear", "hold"], "Schedule between") == "hold"
         self._column, self._values = column, []
         self._table: Any = None
         if isinstance(table, dict | list | tuple):
+            if options:
+                raise InputError(f"A Schedule of pairs takes no {next(iter(options))}=. Leave it out.")
             pairs = list(table.items() if isinstance(table, dict) else table)
             if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
                 raise InputError('A Schedule\'s list holds pairs, as in [("0 s", "300 K"), ("5 min", "350 K")].')
             self.times = np.array([to_si(at, TIME, "A Schedule's time") for at, _ in pairs])
             self._values, self._places = [value for _, value in pairs], [f"Schedule, {shown(at)}" for at, _ in pairs]
         else:
-            self._read(table, time)
+            self._read(table, time, options)
         if not len(self.times):
             raise InputError("The Schedule is empty. Give it at least one time and value.")
         if len(back := np.flatnonzero(np.diff(self.times) < 0)):
             raise InputError(f"{self._places[back[0] + 1]}: the time goes backwards. Put the rows in order of time.")
         self.at = float(self.times[0])
 
-    def _read(self, source: Any, name: str | None) -> None:
-        self._table = table = read_table(source)
-        timed = [column.header for column in table if _is_time(column.unit)]
-        name = name or next((known for known in ("time",) if known in table), None) or next(iter(timed[:1]), None)
-        if name is None or not _is_time(table[name].unit):
+    def _read(self, source: Any, name: str | None, options: dict[str, Any]) -> None:
+        self._table = table = load_table(source, **options)
+        timed = [column for column in table if column.is_clock or seconds_in(column.unit)]
+        self._is_time_named = bool(name) or "time" in table
+        column = table[name or "time"] if self._is_time_named else next(iter(timed), None)
+        if column is None or column not in timed:
             raise InputError(
                 f"{table.source} has no column of times with a unit. Head one as in 'time (min)'. It has: "
                 f"{listed(column.header for column in table)}."
             )
-        self._time_column = table[name]
+        self._time_column, self._timed = column, timed
         self._places = [table.where(row) for row in range(len(table))]
-        self.times = self._time_column.values * read_unit(respelled(self._time_column.unit or "", "s"))[0]
+        self.times = column.values * (seconds_in(column.unit) or 1)
         if len(bad := np.flatnonzero(~(self.times >= 0))):
-            raise InputError(f"{table.where(bad[0], name)}: the time is missing or negative. Count from 0.")
+            raise InputError(f"{table.where(bad[0], column.header)}: the time is missing or negative. Count from 0.")
 
     def knots(self, entry: Entry, path: str, before: float) -> Knots:
-        given = self._values if self._table is None else self._tabulated(path, entry.unit)
+        given = self._values if self._table is None else self._tabulated(entry, path)
         knots = [
             (float(at), entry.read(value, f"{place}: {path}"))
             for at, value, place in zip(self.times, given, self._places, strict=True)
@@ -144,25 +152,56 @@ class Schedule(Change):
             ]
         return [(knots[0][0], before), *knots]
 
-    def _tabulated(self, path: str, wanted: str) -> list[str | None]:
-        table = self._table
-        others = [column for column in table if column is not self._time_column and column.problem is None]
-        others = others or [column for column in table if column is not self._time_column]
-        if self._column is None and path not in table and len(others) != 1:
+    def remarks(self, entry: Entry, path: str) -> tuple[str, ...]:
+        if self._table is None:
+            return ()
+        table, time, column = self._table, self._time_column, self._column_for(entry, path)
+        remarks = table.remarks_on([time, column])
+        if not self._is_time_named and any(other not in (time, column) for other in self._timed):
+            remarks += (f"{table.source}: the times are taken from {time.header!r}. For another column give time=.",)
+        return remarks
+
+    def _tabulated(self, entry: Entry, path: str) -> list[str | None]:
+        column = self._column_for(entry, path)
+        unit = respelled(column.unit or "", entry.unit)
+        return [None if np.isnan(value) else f"{float(value)!r} {unit}".strip() for value in column.values]
+
+    def _column_for(self, entry: Entry, path: str) -> Column:
+        table: Table = self._table
+        if self._column or path in table:
+            return table[self._column or path]
+        others = [column for column in table if column is not self._time_column]
+        named = {column: _named_entry(entry, column.name) for column in others}
+        if len(own := [column for column in others if named[column] is True]) == 1:
+            return own[0]
+        # A column with a faulty cell is still in the running, or its neighbour would be followed in its place.
+        others = [column for column in others if not (column.is_text or column.is_clock)] or others
+        if len(others) != 1:
             raise InputError(
                 f"{table.source} does not say which column is for {path}. Head it with that path, or give the Schedule "
                 f"column=. It has: {listed(table.names)}."
             )
-        column = table[self._column or path] if self._column or path in table else others[0]
-        unit = respelled(column.unit or "", wanted)
-        return [None if np.isnan(value) else f"{float(value)!r} {unit}".strip() for value in column.values]
+        if named[others[0]] is False:
+            raise InputError(
+                f"{table.source} has values for {others[0].name}, but the Schedule is for {path}. Head the column with "
+                f"that path, or give the Schedule column={others[0].name!r} to follow it all the same."
+            )
+        return others[0]
 
 
-def _is_time(unit: str | None) -> bool:
+def _named_entry(entry: Entry, header: str) -> bool | None:
+    """Whether a header is a path to this entry, or None if it is no path at all."""
+    flowsheet = entry.owner
+    while flowsheet is not None and not hasattr(flowsheet, "wiring"):
+        flowsheet = flowsheet.parent_block()
+    head, dot, _ = header.partition(".")
+    if flowsheet is None or not dot or head not in (*flowsheet.wiring.units, "reactions", "overall"):
+        return None
     try:
-        return unit is not None and read_unit(respelled(unit, "s"))[2] == read_unit("s")[2]
+        other = flowsheet.entry(header)
     except InputError:
         return False
+    return other is entry or (other.is_variable and other.numerator is entry.numerator)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +210,7 @@ class Signal:
 
     times: Array
     values: Array
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, changes: Any, entry: Entry, path: str, before: float) -> Signal:
@@ -190,7 +230,9 @@ class Signal:
         times, values = np.array(knots).T
         if entry.kind.name.endswith(" flow") and entry.kind.low == 0 and before > 0:
             values = np.maximum(values, TRICKLE * values.max())
-        return cls(np.maximum.accumulate(times), values)
+        remarks = tuple(remark for change in several for remark in change.remarks(entry, path))
+        warn_of(remarks)
+        return cls(np.maximum.accumulate(times), values, remarks)
 
     def highest(self, lag: float) -> float:
         """About the highest value that is seen through a lag, which spreads a short pulse thin."""

@@ -43,6 +43,12 @@ class Sheet:
         self.along: str | None = next(iter(experiment.along.values()), None)
         # For each row, the place of its run among the results.
         self.runs: dict[int, int] = {}
+        self._read: list[Column] = []
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What the reader has to say of the table, and of the columns that the fit uses."""
+        return self.table.remarks_on(self._read)
 
     def roles(self, role_of: Callable[[str], str | None]) -> tuple[dict[Column, str], dict[Column, str]]:
         """The measured columns and the conditions. Those not listed are the headers that are paths of that role."""
@@ -109,7 +115,8 @@ class Sheet:
             for row in self.rows:
                 if np.isnan(values[row]):
                     raise InputError(
-                        f"{experiment.where(row, column)} is empty. A measurement may be missing, but not a "
+                        f"{experiment.where(row, column)} {f'is {column.text[row]!r}' if column.text[row] else 'is empty'}. "
+                        "A measurement may be missing, but not a "
                         "condition. Fill it in, or remove the row."
                     )
                 check_range(values[row], kind, f"{experiment.where(row, column)}: {path} = {column.text[row]}")
@@ -131,6 +138,7 @@ class Sheet:
                 f"{f'needs {wanted} or an equivalent' if wanted else 'has none'}. State the unit in the header, as in "
                 f"{f'''{column.name} ({wanted or '-'})'''!r}, or with units=."
             )
+        self._read.append(column)
         own_factor, own_offset, _ = read_unit(wanted)
         return (column.values * factor + (0.0 if is_difference else offset - own_offset)) / own_factor
 

@@ -1,0 +1,213 @@
+"""From the rows of words above the numbers to a name and a unit for each column."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from tearless.datafiles.grid import text_of
+from tearless.datafiles.headers import has_unit, is_bracketed, split_header, unit_in_cell
+from tearless.datafiles.ledger import Ledger, place
+from tearless.datafiles.rows import BLANK, MISSING, WORD, Row
+from tearless.datafiles.spelling import could_be_unit, is_unit
+from tearless.errors import InputError
+
+_UNITS_LABEL = re.compile(r"(eng(ineering|\.)? ?)?units?:?|uom|einheit|y_unit_label", re.IGNORECASE)
+_OTHER_LABEL = re.compile(r"(long |short |tag ?)?names?|tags?|descri(ption|ptor)|comments?", re.IGNORECASE)
+_DASHES = ("-", "--", "–", "—")
+# A header is seldom taller, and a preamble may be very long.
+_REACH = 40
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`aliases` are the column's texts in the other rows of a header of several."""
+
+    position: int
+    name: str
+    unit: str | None
+    header: str
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Header:
+    """The row of names; the `groups` above it; and below it the `parts` that complete it, and the row of units."""
+
+    names: Row
+    groups: tuple[Row, ...] = ()
+    parts: tuple[Row, ...] = ()
+    units: Row | None = None
+    descriptions: tuple[Row, ...] = ()
+
+    @property
+    def rows(self) -> list[Row]:
+        return [*self.groups, self.names, *self.parts, *self.descriptions, *([self.units] if self.units else [])]
+
+    @property
+    def positions(self) -> set[int]:
+        return {position for row in (self.names, *self.parts, *self.descriptions) for position in row.positions()}
+
+    @property
+    def has_units(self) -> bool:
+        return self.units is not None or any(has_unit(text) for row in self.rows for text in row.texts)
+
+
+def find_header(above: list[Row], used: set[int], names: Row | None = None) -> Header | None:
+    """The header among rows of words, for data in the columns `used`. `names` is its main row, if that is known."""
+    if names is None and (names := _names_row(above[-_REACH:], used)) is None:
+        return None
+    index = above.index(names)
+    below = [row for row in above[index + 1 : index + _REACH] if not row.is_comment or holds_units(row)]
+    covered, parts, descriptions, units = set(names.positions()), [], [], None
+    for row, following in zip_longest(below, below[1:]):
+        if _OTHER_LABEL.fullmatch(row.label) and len(row.texts) > 1 and not row.has_values:
+            descriptions.append(row)
+        elif _completes(row, names, covered, used):
+            parts.append(row)
+            covered.update(row.positions())
+        elif units is None and holds_units(row):
+            units = row
+        elif units is None and following is not None and holds_units(following):
+            descriptions.append(row)
+        else:
+            break
+    groups: list[Row] = []
+    for upper, lower in zip(reversed(above[:index]), reversed(above[: index + 1]), strict=False):
+        if lower.after_gap or len(groups) == 2 or not _is_group(upper, names, used):
+            break
+        groups.insert(0, upper)
+    return Header(names, tuple(groups), tuple(parts), units, tuple(descriptions))
+
+
+def holds_units(row: Row) -> bool:
+    texts = [text for text in _texts(row) if text != "#"]
+    if texts and _UNITS_LABEL.fullmatch(texts[0]) and len(texts) > 1:
+        return texts[0].casefold() != "unit" or any(could_be_unit(unit_in_cell(text) or "") for text in texts[1:])
+    if any(kind not in (WORD, MISSING, BLANK) and row.text(at) != "1" for at, kind in enumerate(row.kinds)):
+        return False
+    if all(text in _DASHES or is_bracketed(text) for text in texts):
+        return bool(texts) and set(texts) != {"--"}
+    stated = [unit for text in texts if text not in _DASHES and (unit := unit_in_cell(text))]
+    if any(has_unit(text) and not could_be_unit(text) for text in texts):
+        return False
+    possible = sum(could_be_unit(unit) or bool(re.fullmatch(r"[a-zµ]\S*\w/[\w(].*", unit)) for unit in stated)
+    if any(map(is_unit, stated)):
+        return 2 * possible >= len(stated)
+    return possible == len(stated) and bool(set(stated) & {"K", "M", "L", "g", "m", "m3", "mol", "C"})
+
+
+def _texts(row: Row) -> list[str]:
+    return [text for position in row.positions() if (text := _text(row, position, row.text(position)))]
+
+
+def _text(row: Row, position: int, text: str) -> str:
+    """Without the sign of a comment, or of bold type."""
+    if position == row.first and row.is_comment:
+        text = text.lstrip("# ")
+    return bold[1] if (bold := re.fullmatch(r"\*\*(.+)\*\*", text)) else text
+
+
+def _names_row(above: list[Row], used: set[int]) -> Row | None:
+    """The row that spans most of the data, unlike a title or a setting; of several, the lowest above the units."""
+    rows = [row for row in above if WORD in row.kinds and not row.has_values]
+    span = {row: len(used.intersection(row.positions())) for row in rows}
+    for index in range(len(rows) - 1, max(len(rows) - 4, 0), -1):
+        units, upper = rows[index], rows[index - 1]
+        is_spanned = max(span[row] for row in rows[max(index - 2, 0) : index]) >= span[units] - (span[units] > 2)
+        is_sure = not units.after_gap or all(is_unit(unit_in_cell(text) or "s") for text in units.texts)
+        is_own_header = any(row.after_gap or any(map(has_unit, row.texts)) for row in rows[index + 1 :])
+        if holds_units(units) and is_spanned and is_sure and not is_own_header and upper.is_comment <= units.is_comment:
+            rows = rows[:index]
+            break
+
+    def merit(row: Row) -> tuple[int, bool, bool]:
+        is_described = bool(re.match(r"descri|comment", row.label, re.IGNORECASE)) and row is not rows[0]
+        is_data = MISSING in row.kinds and not row.after_gap and not any(map(has_unit, row.texts))  # blank, n.d., n.d.
+        is_aside = row.is_comment or is_described or is_data
+        return span[row], not is_aside, is_aside and any(map(has_unit, row.texts))
+
+    return max(reversed(rows), key=merit, default=None)
+
+
+def _completes(row: Row, names: Row, covered: set[int], used: set[int]) -> bool:
+    """The lower half of a merged header names what the upper half leaves blank or repeats."""
+    if row.has_values or MISSING in row.kinds or _UNITS_LABEL.fullmatch(row.label):
+        return False
+    counts = Counter(names.texts)
+    open_positions = [at for at in row.positions() if at in used and (at not in covered or counts[names.text(at)] > 1)]
+    if holds_units(row) and all(holds_units(row.only([at])) or row.text(at) == "#" for at in open_positions):
+        return False
+    is_lone_label = row.positions() == [min(used)] and not has_unit(row.label) and names.text(min(used)) != ""
+    return bool(open_positions) and not is_lone_label and (len(row.texts) > 1 or row.first == min(used))
+
+
+def _is_group(row: Row, names: Row, used: set[int]) -> bool:
+    """A title or a setting starts in the first column, and is short."""
+    positions = row.positions()
+    if row.has_values or row.is_comment != names.is_comment or not used.issuperset(positions):
+        return False
+    if positions[0] > min(used) or (len(positions) > 2 and used.issubset(positions)):
+        return True
+    is_repeated = len(set(names.texts)) < len(names.texts)
+    if len(positions) == 1:
+        return names.text(positions[0]) == "" and has_unit(row.label)
+    return is_repeated or any(names.text(at) == "" for at in positions) or any(map(has_unit, row.texts[1:]))
+
+
+def read_headings(header: Header, used: set[int], ledger: Ledger) -> list[Heading]:
+    def taken(row: Row | None, position: int) -> str:
+        return "" if row is None else _text(row, position, text_of(ledger.take(row, position)))
+
+    positions = header.positions | {at for row in header.groups for at in row.positions()}
+    headings, groups = [], {}
+    spanning = dict.fromkeys([*header.groups, header.names], "")
+    for position in range(max(positions | used) + 1):
+        own = {row: taken(row, position) for row in [*header.groups, header.names, *header.parts, *header.descriptions]}
+        own = {row: text for row, text in own.items() if text}
+        for row in spanning:
+            spanning[row] = own.get(row, spanning[row] if own else "")
+        if not own:
+            continue
+        lower = [row for row in header.parts if row in own]
+        main = next((row for row in reversed(lower) if not _is_unit_cell(own[row])), None)
+        main = main or (header.names if header.names in own else next(reversed(own)))
+        if _is_unit_cell(own[main]) and (upper := [row for row in header.groups if row in own]):
+            main = upper[-1]
+        over = [text for row, text in spanning.items() if text and header.rows.index(row) < header.rows.index(main)]
+        below = [text for row, text in own.items() if header.rows.index(row) > header.rows.index(main)]
+        stated = taken(header.units, position) or next(filter(_is_unit_cell, below), "")
+        heading = _heading(position, own[main], stated, over, header, ledger.source)
+        others = [text for text in dict.fromkeys([*over, *own.values()]) if text not in (stated, own[main])]
+        groups[position] = " ".join(split_header(text)[0] for text in over)
+        others += [f"{heading.name} ({heading.unit})"] if heading.unit else []
+        qualified = [f"{groups[position]} {heading.name}"] if over else []
+        headings.append(replace(heading, aliases=(*others, *(split_header(text)[0] for text in others), *qualified)))
+    counts = Counter(heading.header for heading in headings)
+    return [_in_full(item, groups[item.position]) if counts[item.header] > 1 else item for item in headings]
+
+
+def _in_full(heading: Heading, group: str) -> Heading:
+    """With what the other rows of the header add, to tell it from its namesakes."""
+    unit = f" ({heading.unit})" if heading.unit and heading.name == heading.header else ""
+    return replace(
+        heading, header=f"{group} {heading.header}{unit}".strip(), aliases=(*heading.aliases, heading.header)
+    )
+
+
+def _is_unit_cell(text: str) -> bool:
+    return is_unit(text) or (text.startswith(("(", "[")) and could_be_unit(text[1:-1]) and len(text) > 3)
+
+
+def _heading(position: int, text: str, stated: str, over: list[str], header: Header, source: str) -> Heading:
+    """`stated` is the cell in the row of units, and `over` the merged cells that span the column."""
+    name, unit = split_header(text)
+    below = None if stated in ("#", "--") or _UNITS_LABEL.fullmatch(stated) else unit_in_cell(stated)
+    if below and unit not in (None, below):
+        if has_unit(text):
+            where = place(source, (header.units or header.names).number, name)
+            raise InputError(f"{where}: the unit {below!r} contradicts the header's {unit!r}. Keep one.")
+        name = text
+    if not (below or unit or stated) and name == text:
+        unit = next((split_header(group)[1] for group in reversed(over) if has_unit(group)), None)
+    return Heading(position, name, below or unit, text)

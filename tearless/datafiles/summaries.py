@@ -1,0 +1,158 @@
+"""Tell rows such as Mean, SD and Total from measurements."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tearless.datafiles.grid import Cell
+from tearless.datafiles.numerals import parse, without_annotation
+from tearless.datafiles.rows import BLANK, NUMBER, WORD, Row
+
+_Statistic = Callable[[NDArray[np.float64]], list[float]]
+_ASIDE = r"\.?(?: values?)?(?: ?\(.*\)| ?\[.*\]| of .*|,? n ?= ?\d+| ?(?:±|\+/-).*| ?%)? ?[:=]?"
+
+
+def _centre(values: NDArray[np.float64]) -> list[float]:
+    return [values.mean(), float(np.median(values))]
+
+
+def _spread(values: NDArray[np.float64]) -> list[float]:
+    sd, mean = values.std(ddof=1), abs(values.mean()) or math.nan
+    return [sd, values.std(), sd**2, sd / math.sqrt(len(values)), sd / mean, 100 * sd / mean]
+
+
+_STATISTICS: list[tuple[str, _Statistic]] = [
+    (r"(?:grand |sub-?)?totals?|sum|summe|gesamt|Σ|∑", lambda values: [values.sum()]),
+    (r"(?:overall |grand |arithmetic )?(?:mean|average|avg)|median|mittelwert|moyenne|promedio|x̄", _centre),
+    (r"(?:%|rel\.?|relative)? ?(?:st(?:d|andard|)\.? ?(?:dev(?:iation)?|err(?:or)?)(?:\.[sp])?|r?s\.?d)", _spread),
+    (r"variance|standardabweichung|stabw|écart.type", _spread),
+]
+# These are also the names of standards, levels, people and runs.
+_AMBIGUOUS: list[tuple[str, _Statistic]] = [
+    (r"min(?:imum)?|lowest", lambda values: [values.min()]),
+    (r"max(?:imum)?|highest", lambda values: [values.max()]),
+    (r"std|s\.?e\.?m?|%? ?c\.?v|var|σ|sigma", _spread),
+    (r"ave?|avr|(?:mean|average|avg)\.? .+|.+ (?:mean|average|avg)", _centre),
+    (r"(?:total|sum) .+|.+ total", lambda values: [values.sum()]),
+]
+_CLEAR_LABELS, _AMBIGUOUS_LABELS = (
+    [(re.compile(f"(?:{words}){_ASIDE}", re.IGNORECASE), statistic) for words, statistic in table]
+    for table in (_STATISTICS, _AMBIGUOUS)
+)
+# These count only beside other summaries.
+_COMPANION = re.compile(
+    rf"(?:n|count|range|slope|intercept|r\^?[2²]|r.squared|q[13]|\d\d ?%( c\.?[il])?|c\.?i|error){_ASIDE}",
+    re.IGNORECASE,
+)
+_ANY_LABEL = re.compile("|".join(pattern.pattern for pattern, _ in _CLEAR_LABELS + _AMBIGUOUS_LABELS), re.IGNORECASE)
+
+
+def is_summary_label(text: str) -> bool:
+    return len(text) < 60 and bool(_ANY_LABEL.fullmatch(text))
+
+
+def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
+    """The rows that are summaries, and those that may be either, each with its label."""
+    labels = {row: position for row in rows if (position := _label_position(row)) is not None}
+    plain = [index for index, row in enumerate(rows) if row not in labels and row.has_values and not _is_companion(row)]
+    if not plain:
+        return set(), []
+    last = plain[-1]
+    # A column with such a word in its first row has nothing to sum up there, so the words are its labels.
+    own_words = {labels[row] for row in rows[: plain[0]] if row in labels and not _is_clear(row.text(labels[row]))}
+    numeric = {at for at in set(labels.values()) if all(rows[index].kind(at) != WORD for index in plain)}
+    found: set[Row] = set()
+    unclear, data, start, is_set_off = [], [], 0, False
+    for index, row in enumerate(rows):
+        follows = index > 0 and rows[index - 1] in found
+        is_set_off = index > last and (is_set_off or row.after_gap)
+        if row in labels:
+            position = labels[row]
+            label, is_first = row.text(position), position == row.first
+            is_clear, is_last = _is_clear(label), index > last
+            in_numbers = position in numeric and (is_first or rows[plain[0]].kind(position) != BLANK)
+            is_placed = (is_first and (is_set_off or follows)) or (in_numbers and (is_clear or is_last or follows))
+            has_enough = len(data) > 1 or (data and (is_set_off or follows))
+            if has_enough and (
+                is_placed or (is_clear and is_first and is_last) or _sums_up(row, position, data, start)
+            ):
+                found.add(row)
+                continue
+            if is_first and row.has_values and (is_clear or (is_last and position not in own_words)):
+                unclear.append((row, label))
+                continue
+        elif (follows and _is_companion(row)) or (index >= last and _is_unlabelled_summary(row, data)):
+            found.add(row)
+            continue
+        if row.has_values:
+            start = len(data) if follows else start
+            data.append(row)
+    found |= {row for row, following in pairwise(rows) if following in found and _is_count(row)}
+    # Max is a person or a level if it also stands among the measurements.
+    known = {row.text(labels[row]) for row in data if row in labels}
+    return found, [(row, label) for row, label in unclear if label not in known]
+
+
+def _label_position(row: Row) -> int | None:
+    if WORD not in row.kinds:
+        return None
+    return next((at for at in row.positions(WORD) if is_summary_label(row.text(at))), None)
+
+
+def _is_clear(label: str) -> bool:
+    return any(pattern.fullmatch(label) for pattern, _ in _CLEAR_LABELS)
+
+
+def _is_companion(row: Row) -> bool:
+    return row.kind(row.first) == WORD and bool(_COMPANION.fullmatch(row.label))
+
+
+def _is_count(row: Row) -> bool:
+    return row.label.rstrip(":").casefold() == "count" or row.label == "n"
+
+
+def _sums_up(row: Row, position: int, data: list[Row], start: int) -> bool:
+    """Whether the row's numbers are what its label says of all the rows above, of their last group or of a few."""
+    label = row.text(position)
+    statistic = next(statistic for pattern, statistic in _CLEAR_LABELS + _AMBIGUOUS_LABELS if pattern.fullmatch(label))
+    positions = [at for at in row.positions(NUMBER) if at > position] or row.positions(NUMBER)
+    groups = [data[start:], data, *(data[-count:] for count in range(2, 7) if _is_clear(label))]
+    return any(_agrees(row, positions, group, statistic) for group in groups)
+
+
+def _is_unlabelled_summary(row: Row, data: list[Row]) -> bool:
+    """A last row that lacks what every other begins with, and holds their sums or means."""
+    if len(data) < 2 or WORD in row.kinds or any(other.first >= row.first for other in data):
+        return False
+    statistics = [statistic for _, statistic in _STATISTICS[:2]]
+    is_distinct = row.after_gap or len(row.positions(NUMBER)) > 1 or len(data) > 2
+    return is_distinct and any(_agrees(row, row.positions(NUMBER), data, statistic) for statistic in statistics)
+
+
+def _agrees(row: Row, positions: list[int], group: list[Row], statistic: _Statistic) -> bool:
+    varies = False
+    for position in positions:
+        values = np.array([number for other in group[-10_000:] for number in _number(other.at(position))])
+        stated = list(_number(row.at(position)))
+        if len(values) < 2 or not stated or not np.all(np.abs(values) < 1e150):
+            return False
+        digits = re.search(r"[.,](\d+)$", row.text(position))
+        rounding = 0.51 * 10.0 ** -len(digits[1]) if digits else 0.0
+        if not any(math.isclose(stated[0], x, rel_tol=2e-3, abs_tol=rounding) for x in statistic(values)):
+            return False
+        varies = varies or np.ptp(values) > 0
+    return varies
+
+
+def _number(cell: Cell) -> Iterator[float]:
+    if isinstance(cell, float):
+        yield cell
+    elif isinstance(cell, str):
+        text = without_annotation(cell)[0].rstrip("% ")
+        yield from [number for mark in ",." if (number := parse(text, mark)) is not None][-1 if "." in text else 0 :][
+            :1
+        ]
