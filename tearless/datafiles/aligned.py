@@ -8,18 +8,25 @@ import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
 
-from tearless.datafiles.grid import MAX_CELLS, tidy, too_large
 from tearless.datafiles.headings import holds_units
-from tearless.datafiles.rows import MISSING, VALUES, WORD, Row, kind_of
-from tearless.datafiles.spelling import could_be_unit, is_unit
-from tearless.datafiles.summaries import is_summary_label
-from tearless.datafiles.times import is_date, is_time
+from tearless.datafiles.rows import MISSING, Row, kind_of
+from tearless.datafiles.words import (
+    Line,
+    Word,
+    are_neighbours,
+    as_one,
+    date_and_time,
+    ended_by_units,
+    holds_several,
+    phrases_of,
+    read_lines,
+    with_indices_attached,
+    with_units_attached,
+    with_whole_labels,
+)
 
-_WORD = re.compile(r'"[^"]*"(?!\S)|[^\s│┆┃║]+')
 _UNCLEAR_ROW = (
     "this row has {} values for {} columns, and spaces do not show which is where. Mark an empty cell with NA, or "
     "give delimiter=' ' to fill the columns from the left."
@@ -31,51 +38,8 @@ _UNCLEAR_NAMES = (
 )
 
 
-class _Word(NamedTuple):
-    start: int
-    end: int
-    text: str
-
-    @property
-    def is_value(self) -> bool:
-        return kind_of(self.text) != WORD
-
-
-@dataclass(eq=False)
-class _Line:
-    """`phrases` are runs of words with single spaces between them. `cells` are settled once the table is."""
-
-    number: int
-    words: list[_Word]
-    phrases: list[_Word]
-    is_comment: bool
-    after_gap: bool
-    cells: list[str] = field(default_factory=list)
-    doubt: str | None = None
-
-    @property
-    def is_data(self) -> bool:
-        kinds = [kind_of(word.text) for word in self.words]
-        count = sum(kind in VALUES + MISSING for kind in kinds)
-        if self.is_comment or not any(kind in VALUES for kind in kinds) or self.is_setting:
-            return False
-        if len(self.phrases) > 1:
-            return any(phrase.is_value for phrase in self.phrases) or 2 * count > len(kinds) + 1
-        return 2 * count >= len(kinds) or (kinds[0] in VALUES and count > 1) or kinds[-1] != WORD != kinds[-2]
-
-    @property
-    def is_setting(self) -> bool:
-        labels = [word.text for word in self.words if word.text.endswith((":", "="))]
-        return bool(labels) and not self.words[0].is_value
-
-    @property
-    def is_summary(self) -> bool:
-        is_labelled = is_summary_label(self.phrases[0].text) or is_summary_label(self.words[0].text)
-        return is_labelled and any(kind_of(word.text) in VALUES for word in self.words)
-
-
 def split_aligned(text: str, source: str, fills_from_left: bool = False) -> Iterator[Row]:
-    lines = list(_lines(text, source))
+    lines = list(read_lines(text, source))
     plain = [line for line in lines if not _as_row(line).is_rule]
     for above, body in _tables(plain):
         _split_table(above, body, fills_from_left)
@@ -85,81 +49,23 @@ def split_aligned(text: str, source: str, fills_from_left: bool = False) -> Iter
 
 def count_data_lines(text: str) -> float:
     """How far the text looks like columns of values between spaces."""
-    lines = [line for line in _lines(text, "") if len(line.words) > 1 and line.is_data]
+    lines = [line for line in read_lines(text, "") if len(line.words) > 1 and line.is_data]
     return sum((sum(word.is_value for word in line.words) / len(line.words)) ** 2 for line in lines)
 
 
-def _as_row(line: _Line) -> Row:
+def _as_row(line: Line) -> Row:
     return Row(line.number, [word.text for word in line.words])
 
 
-def _loose_cells(line: _Line) -> list[str]:
+def _loose_cells(line: Line) -> list[str]:
     """A line that belongs to no table is one cell, so that nothing in it can be taken for a column's value."""
     return [("# " if line.is_comment else "") + " ".join(word.text for word in line.words)]
 
 
-def _lines(text: str, source: str) -> Iterator[_Line]:
-    count, is_gap = 0, False
-    for number, raw in enumerate(text.split("\n"), start=1):
-        line = re.sub(r"(?<=\d) x (?=10)", " × ", raw.expandtabs())
-        sign = re.match(r"\s*(#+(?![\w#/])|#(?=[^\W\d]{4}|[a-z]\b|[^\W\d]+[(\[])|%(?=\s))", line)
-        if sign and line[sign.end() :].strip():
-            line = " " * sign.end() + line[sign.end() :]
-        found = [_Word(*match.span(), tidy(match[0].strip('"'))) for match in _WORD.finditer(line)]
-        if (count := count + len(found)) > MAX_CELLS:
-            raise too_large(source, f"more than {MAX_CELLS:,} cells")
-        if found:
-            words = _joined(found)
-            yield _Line(number, words, words if '"' in line else _phrases(words), bool(sign), is_gap)
-        is_gap = not found
-
-
-def _merged(words: list[_Word]) -> _Word:
-    return _Word(words[0].start, words[-1].end, " ".join(word.text for word in words))
-
-
-def _joined(words: list[_Word]) -> list[_Word]:
-    """With "time (min)", "0.5 ± 0.1" and "2024-03-01 10:00" each as one."""
-    joined: list[_Word] = []
-    for word in words:
-        if joined and _belong_together(joined[-1], word):
-            joined[-1] = _merged([joined[-1], word])
-        else:
-            joined.append(word)
-    return joined
-
-
-def _belong_together(left: _Word, right: _Word) -> bool:
-    before, after = left.text, right.text
-    if right.start - left.end > 1:
-        return False
-    if before[-1:].isdecimal() and after[:1].isdecimal():
-        return ":" in after and is_time(f"{before} {after}")
-    if before.count("(") + before.count("[") > before.count(")") + before.count("]"):
-        return len(before) < 60
-    if after.startswith(("(", "[")):
-        return not before.endswith((")", "]"))
-    if before in ("<", ">", "≤", "≥") or before.endswith(("±", "+/-", " ×", " /")) or after.startswith(("±", "+/-")):
-        return True
-    if after in ("×", "/") or (after == "%" and left.is_value):
-        return True
-    return is_time(f"{before} {after}") or (kind_of(f"{before} {after}") == MISSING and not left.is_value)
-
-
-def _phrases(words: list[_Word]) -> list[_Word]:
-    phrases = words[:1]
-    for left, right in pairwise(words):
-        if right.start - left.end > 1:
-            phrases.append(right)
-        else:
-            phrases[-1] = _merged([phrases[-1], right])
-    return phrases
-
-
-def _tables(lines: list[_Line]) -> Iterator[tuple[list[_Line], list[_Line]]]:
+def _tables(lines: list[Line]) -> Iterator[tuple[list[Line], list[Line]]]:
     """Each run of data with the lines of words above it. Notes do not end a run, but another header does."""
-    runs: list[tuple[list[_Line], list[_Line]]] = []
-    words: list[_Line] = []
+    runs: list[tuple[list[Line], list[Line]]] = []
+    words: list[Line] = []
     for line in lines:
         if not line.is_data:
             words.append(line)
@@ -180,17 +86,17 @@ def _tables(lines: list[_Line]) -> Iterator[tuple[list[_Line], list[_Line]]]:
     yield from runs
 
 
-def _is_without_values(line: _Line) -> bool:
+def _is_without_values(line: Line) -> bool:
     return not line.is_data and not line.is_comment and kind_of(line.words[-1].text) == MISSING
 
 
-def _has_header(words: list[_Line], data: _Line) -> bool:
+def _has_header(words: list[Line], data: Line) -> bool:
     """A comment heads a table only below a gap."""
     is_apart = any(line.after_gap for line in words)
     return any(_could_head(line, data) for line in words if is_apart or not line.is_comment)
 
 
-def _could_head(line: _Line, data: _Line) -> bool:
+def _could_head(line: Line, data: Line) -> bool:
     if line.is_setting or line.is_summary or _is_without_values(line):
         return False
     if len(line.phrases) > 1:
@@ -199,7 +105,7 @@ def _could_head(line: _Line, data: _Line) -> bool:
     return len(line.words) >= len(data.words) if has_units else len(line.words) == len(data.words)
 
 
-def _split_table(above: list[_Line], body: list[_Line], fills_from_left: bool) -> None:
+def _split_table(above: list[Line], body: list[Line], fills_from_left: bool) -> None:
     data = [line for line in body if line.is_data]
     data = [line for line in data if not line.is_summary] or data
     if data[0].words[0].is_value:
@@ -218,7 +124,7 @@ def _split_table(above: list[_Line], body: list[_Line], fills_from_left: bool) -
     # In a table laid out in rows, or under names that are numbers, the first line of values shows the columns.
     first, *others = data
     if others and not first.words[0].is_value and not any(_could_head(line, first) for line in named):
-        labelled = _with_whole_labels(first.words)
+        labelled = with_whole_labels(first.words)
         cells = _counted(others, len(labelled))
         if (
             _by_phrases(first, others)
@@ -229,48 +135,23 @@ def _split_table(above: list[_Line], body: list[_Line], fills_from_left: bool) -
     _split_unclear(named, data, body, fills_from_left)
 
 
-def _counted(data: list[_Line], width: int) -> list[list[_Word]] | None:
+def _counted(data: list[Line], width: int) -> list[list[Word]] | None:
     """The cells of the data, if every line has just so many."""
     found = []
     for line in data:
-        has_phrases = len(line.phrases) == width and not any(map(_holds_several, line.phrases))
+        has_phrases = len(line.phrases) == width and not any(map(holds_several, line.phrases))
         cells = line.phrases if has_phrases else line.words
         if len(cells) != width and len(line.phrases) == 1:
-            cells = _with_whole_labels(line.words)
+            cells = with_whole_labels(line.words)
         if len(cells) < width:
-            cells = [part for cell in cells for part in _date_and_time(cell)]
+            cells = [part for cell in cells for part in date_and_time(cell)]
         if len(cells) != width:
             return None
         found.append(cells)
     return found
 
 
-def _date_and_time(word: _Word) -> list[_Word]:
-    date, _, clock = word.text.partition(" ")
-    if not (is_date(date) and is_time(clock)):
-        return [word]
-    return [_Word(word.start, word.start + len(date), date), _Word(word.end - len(clock), word.end, clock)]
-
-
-def _with_whole_labels(words: list[_Word]) -> list[_Word]:
-    """With a label such as "ethyl acetate", or a remark at the end, as one cell."""
-    joined = words[:1]
-    for left, right in pairwise(words):
-        if left.is_value or right.is_value:
-            joined.append(right)
-        else:
-            joined[-1] = _merged([joined[-1], right])
-    return joined
-
-
-def _holds_several(phrase: _Word) -> bool:
-    """Whether two values stand side by side in it."""
-    if " " not in phrase.text or is_time(phrase.text) or "±" in phrase.text:
-        return False
-    return any(WORD not in pair for pair in pairwise(map(kind_of, phrase.text.split())))
-
-
-def _assign(header: _Line, names: list[_Word], data: list[_Line], cells: list[list[_Word]]) -> bool:
+def _assign(header: Line, names: list[Word], data: list[Line], cells: list[list[Word]]) -> bool:
     header.cells = [name.text for name in names]
     if header.is_comment and header.cells[0] != "#":
         header.cells[0] = f"# {header.cells[0]}".strip("# " * (not header.cells[0]))
@@ -279,65 +160,41 @@ def _assign(header: _Line, names: list[_Word], data: list[_Line], cells: list[li
     return True
 
 
-def _is_consistent(cells: list[list[_Word]]) -> bool:
+def _is_consistent(cells: list[list[Word]]) -> bool:
     """A row with one blank and one remark has the full count of cells, but its remark stands among numbers."""
     return all(len({word.is_value for word in column}) == 1 for column in list(zip(*cells, strict=True))[1:])
 
 
-def _by_phrases(header: _Line, data: list[_Line]) -> bool:
+def _by_phrases(header: Line, data: list[Line]) -> bool:
     cells = _counted(data, len(header.phrases)) if len(header.phrases) > 1 else None
     return cells is not None and _is_consistent(cells) and _assign(header, header.phrases, data, cells)
 
 
-def _by_words(header: _Line, data: list[_Line]) -> bool:
-    blank = _Word(0, 0, "")
+def _by_words(header: Line, data: list[Line]) -> bool:
+    blank = Word(0, 0, "")
     readings = [header.phrases] if len(header.phrases) > 1 else []
-    readings += [_with_units_attached(header.words), header.words, _ended_by_units(header.words)]
+    with_units = with_units_attached(header.words)
+    readings += [with_units, header.words, with_indices_attached(with_units), ended_by_units(header.words)]
     if header.is_comment:
-        readings.append([_Word(0, 0, "#"), *header.words])
+        readings.append([Word(0, 0, "#"), *header.words])
     is_quoted = all(line.words[0].end - line.words[0].start == len(line.words[0].text) + 2 for line in [header, *data])
     if len(header.phrases) == len(header.words) > 1 and (is_quoted or _are_row_numbers(data)):
         readings.append([blank, *header.words])
     if all(len(line.words) == 1 for line in data):
-        readings = [[_merged(header.words)]]
+        readings = [[as_one(header.words)]]
     for names in readings:
         if (cells := _counted(data, len(names))) is not None:
             return _assign(header, names, data, cells)
     return False
 
 
-def _are_row_numbers(data: list[_Line]) -> bool:
+def _are_row_numbers(data: list[Line]) -> bool:
     return len(data) > 1 and any(
         all(line.words[0].text == str(number) for number, line in enumerate(data, start)) for start in (0, 1)
     )
 
 
-def _with_units_attached(words: list[_Word]) -> list[_Word]:
-    """Joins "Yield %" and "T, K"."""
-    joined = words[:1]
-    for left, right in pairwise(words):
-        is_own = (left.text.endswith(",") and could_be_unit(right.text)) or right.text[:1] in ("%", "°")
-        if is_own and right.start - left.end == 1:
-            joined[-1] = _merged([joined[-1], right])
-        else:
-            joined.append(right)
-    return joined
-
-
-def _ended_by_units(words: list[_Word]) -> list[_Word]:
-    """Each name runs to its unit, as in "Conc A (mol/L) Conc B (mol/L)". A leading "Run" or "Entry" stands alone."""
-    names: list[_Word] = []
-    pending: list[_Word] = []
-    for word in _with_units_attached(words):
-        pending.append(word)
-        is_first_label = not names and re.fullmatch(r"run|entry|no\.?|exp\.?|sample|catalyst", word.text, re.I)
-        if word.text.endswith((")", "]", "%")) or is_unit(word.text.rpartition(" ")[2]) or is_first_label:
-            names.append(_merged(pending))
-            pending = []
-    return [*names, *([_merged(pending)] if pending else [])]
-
-
-def _spans(words: list[_Word]) -> list[tuple[int, int]]:
+def _spans(words: list[Word]) -> list[tuple[int, int]]:
     """The stretches that the words cover, between gutters that none crosses."""
     spans: list[tuple[int, int]] = []
     for start, end in sorted({(word.start, word.end) for word in words}):
@@ -348,27 +205,27 @@ def _spans(words: list[_Word]) -> list[tuple[int, int]]:
     return spans
 
 
-def _placed(words: list[_Word], starts: list[int]) -> list[list[_Word]]:
-    cells: list[list[_Word]] = [[] for _ in starts]
+def _placed(words: list[Word], starts: list[int]) -> list[list[Word]]:
+    cells: list[list[Word]] = [[] for _ in starts]
     for word in words:
         cells[max(bisect_right(starts, word.start) - 1, 0)].append(word)
     return cells
 
 
-def _by_place(header: _Line, data: list[_Line]) -> bool:
+def _by_place(header: Line, data: list[Line]) -> bool:
     if all(len(line.phrases) == 1 and line.words[0].start == 0 for line in data):
         return False  # nothing is padded, so nothing is aligned
     starts = [start for start, _ in _spans([word for line in [header, *data] for word in line.words])]
     starts = _without_split_phrases(starts, header, data)
     names, rows = _placed(header.words, starts), [_placed(line.words, starts) for line in data]
-    if len(starts) < 2 or any(len(_phrases(words)) > 1 for words in names):
+    if len(starts) < 2 or any(len(phrases_of(words)) > 1 for words in names):
         return False
-    cells = [[_merged(words) if words else _Word(0, 0, "") for words in row] for row in rows]
-    if any(len(_phrases(words)) > 1 for row in rows for words in row):
+    cells = [[as_one(words) if words else Word(0, 0, "") for words in row] for row in rows]
+    if any(len(phrases_of(words)) > 1 for row in rows for words in row):
         return False
-    if any(_holds_several(cell) for row in cells for cell in row):
+    if any(holds_several(cell) for row in cells for cell in row):
         return False
-    titles = [_merged(words) if words else _Word(0, 0, "") for words in names]
+    titles = [as_one(words) if words else Word(0, 0, "") for words in names]
     filled = [at for at in range(len(starts)) if any(row[at].text for row in cells)]
     named = [at for at, title in enumerate(titles) if title.text]
     unnamed, empty = sorted(set(filled) - set(named)), sorted(set(named) - set(filled))
@@ -379,7 +236,7 @@ def _by_place(header: _Line, data: list[_Line]) -> bool:
             return _assign(header, [titles[at] for at in named], data, [[row[at] for at in filled] for row in cells])
     if unnamed[:1] == [0] and all(row[0].text for row in cells) and len(named) > 1:
         unnamed.pop(0)
-        titles[0] = _Word(0, 0, "#" if header.is_comment else "")
+        titles[0] = Word(0, 0, "#" if header.is_comment else "")
     if any(at < named[-1] or any(row[at].text and row[at].is_value for row in cells) for at in unnamed):
         return False
     if empty and _counted(data, len(named)) is not None:
@@ -387,16 +244,16 @@ def _by_place(header: _Line, data: list[_Line]) -> bool:
     return _assign(header, titles, data, cells)
 
 
-def _without_split_phrases(starts: list[int], header: _Line, data: list[_Line]) -> list[int]:
+def _without_split_phrases(starts: list[int], header: Line, data: list[Line]) -> list[int]:
     """Drop each gutter that is only the space between two words of one name, or of one label."""
     rows = [_placed(line.words, starts) for line in data]
     names = _placed(header.words, starts)
     is_filled = [any(row[at] for row in rows) for at in range(len(starts))]
     kept, holds_data, holds_name = starts[:1], is_filled[0], bool(names[0])
     for at in range(1, len(starts)):
-        in_name = _are_neighbours(names[at - 1], names[at])
+        in_name = are_neighbours(names[at - 1], names[at])
         pairs = [(row[at - 1], row[at]) for row in rows if row[at]]
-        in_label = bool(pairs) and all(_are_neighbours(*pair) and not pair[0][-1].is_value for pair in pairs)
+        in_label = bool(pairs) and all(are_neighbours(*pair) and not pair[0][-1].is_value for pair in pairs)
         is_one_label = in_label and (not (names[at] and holds_name) or (in_name and len(header.phrases) > 1))
         if (in_name and not (is_filled[at] and holds_data)) or is_one_label:
             holds_data, holds_name = holds_data or is_filled[at], holds_name or bool(names[at])
@@ -406,11 +263,7 @@ def _without_split_phrases(starts: list[int], header: _Line, data: list[_Line]) 
     return kept
 
 
-def _are_neighbours(left: list[_Word], right: list[_Word]) -> bool:
-    return bool(left and right) and right[0].start - left[-1].end == 1
-
-
-def _split_others(lines: list[_Line], header: _Line, data: list[_Line]) -> None:
+def _split_others(lines: list[Line], header: Line, data: list[Line]) -> None:
     """Rows of units, upper headers, summaries and rows without values take the table's columns if they fit them."""
     width, spans = len(header.cells), _column_spans(header, data)
     for line in lines:
@@ -433,7 +286,7 @@ def _split_others(lines: list[_Line], header: _Line, data: list[_Line]) -> None:
                 line.cells = [phrase.text for phrase in (line.phrases if len(line.phrases) > 1 else line.words)]
 
 
-def _column_spans(header: _Line, data: list[_Line]) -> list[tuple[int, int]]:
+def _column_spans(header: Line, data: list[Line]) -> list[tuple[int, int]]:
     """Where each column stands, or nothing if the columns are not aligned."""
     extents: list[list[int]] = [[] for _ in header.cells]
     for line in [header, *data[:200]]:
@@ -447,7 +300,7 @@ def _column_spans(header: _Line, data: list[_Line]) -> list[tuple[int, int]]:
     return spans if all(left[1] <= right[0] for left, right in pairwise(spans)) else []
 
 
-def _over(line: _Line, spans: list[tuple[int, int]]) -> list[str]:
+def _over(line: Line, spans: list[tuple[int, int]]) -> list[str]:
     """Each phrase in the first column that it stands over, as a merged cell is."""
     cells = [""] * len(spans)
     for phrase in line.phrases:
@@ -458,9 +311,9 @@ def _over(line: _Line, spans: list[tuple[int, int]]) -> list[str]:
     return cells
 
 
-def _under(line: _Line, spans: list[tuple[int, int]]) -> list[str]:
+def _under(line: Line, spans: list[tuple[int, int]]) -> list[str]:
     """The line's cells by where they stand, or nothing if a word stands in two columns or two values in one."""
-    cells: list[list[_Word]] = [[] for _ in spans]
+    cells: list[list[Word]] = [[] for _ in spans]
     at = 0
     for previous, word in pairwise([None, *line.words]):
         hits = [index for index, (start, end) in enumerate(spans) if word.start < end and word.end > start]
@@ -471,17 +324,17 @@ def _under(line: _Line, spans: list[tuple[int, int]]) -> list[str]:
         if len(hits) != 1 or not spans:
             return []
         cells[at := hits[0]].append(word)
-    merged = [_merged(words) if words else _Word(0, 0, "") for words in cells]
-    return [] if any(map(_holds_several, merged)) else [cell.text for cell in merged]
+    merged = [as_one(words) if words else Word(0, 0, "") for words in cells]
+    return [] if any(map(holds_several, merged)) else [cell.text for cell in merged]
 
 
-def _split_unclear(named: list[_Line], data: list[_Line], body: list[_Line], fills_from_left: bool) -> None:
+def _split_unclear(named: list[Line], data: list[Line], body: list[Line], fills_from_left: bool) -> None:
     """Split at every space, and say where that may be wrong."""
     counts = Counter(len(line.words) for line in data)
     width = max(counts, key=lambda count: (counts[count], count))
     header = next((line for line in named if len(line.words) >= width or len(line.phrases) > 1), None)
     if header is not None:
-        readings = [header.phrases, _with_units_attached(header.words), _ended_by_units(header.words)]
+        readings = [header.phrases, with_units_attached(header.words), ended_by_units(header.words)]
         names = next((names for names in readings if len(names) in counts and len(names) >= width), None)
         if (
             names is None

@@ -4,16 +4,16 @@ import re
 from dataclasses import dataclass, field
 
 from tearless.datafiles.headers import has_unit, split_header
-from tearless.datafiles.headings import Header, find_header, holds_units
+from tearless.datafiles.headings import Header, find_header, holds_units, is_setting
 from tearless.datafiles.ledger import excerpt
-from tearless.datafiles.numerals import parse
-from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row
+from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row, number_in
 from tearless.datafiles.spelling import could_be_unit
 from tearless.datafiles.summaries import is_summary_label
 
 PAGE_MARK = re.compile(r".*\bpage:? \d+( ?(of|/) ?\d+)?\W*|.*\bcontinued\W*", re.IGNORECASE)
 _HEADS_SETTINGS = re.compile(r"(parameter|setting|key|field|item|property|constant|ch|channel)s?", re.IGNORECASE)
 _HEADS_RECORDS = re.compile(r"(compound|component|analyte|species|peak)s?", re.IGNORECASE)
+_HEADS_RESULTS = re.compile(r"(peak )?area|height|conc(entration|\.)?|yield|conversion|abs(orbance)?", re.IGNORECASE)
 # Rows enough to show a block's shape.
 _SAMPLE = 200
 
@@ -61,8 +61,10 @@ class Block:
             return True
         is_series = len(rows) > 1 and len(set(map(stem, labels))) == 1
         is_wide = 2 * sum(NUMBER * 2 in row.kinds for row in rows) > len(rows)
+        is_record = bool(_HEADS_RECORDS.fullmatch(names.label) or _HEADS_RESULTS.fullmatch(names.texts[-1]))
+        is_series = is_series and not is_setting(names)
         is_distinct = len(set(names.texts)) == len(names.texts)
-        return is_series or (is_wide and is_distinct) or bool(_HEADS_RECORDS.fullmatch(names.label))
+        return is_series or (is_wide and is_distinct) or is_record
 
     @property
     def series(self) -> list[Row]:
@@ -107,13 +109,6 @@ def _unit_of(row: Row) -> str | None:
 def _rises(row: Row) -> bool:
     numbers = [number_in(row, at) for at in row.positions(NUMBER)]
     return len(numbers) > 2 and numbers == sorted(set(numbers))
-
-
-def number_in(row: Row, position: int) -> float:
-    """A cell's number, near enough to compare it with others before the decimal mark is known. Otherwise NaN."""
-    text = row.text(position)
-    number = parse(text, "." if "." in text else ",")
-    return float("nan") if number is None else number
 
 
 def find_blocks(rows: list[Row], header_row: Row | None = None) -> tuple[list[Block], list[Row]]:
@@ -238,7 +233,7 @@ def likely_tables(blocks: list[Block]) -> list[Block]:
         names = {text for block in longer if block.header for text in block.header.names.texts}
         return [block for block in tables if block in longer or not names.isdisjoint(_names(block)[:1])]
     if tables:
-        return tables
+        return [block for block in tables if len(block.used) > 1] or tables
     headed = [block for block in blocks if block.header is not None]
     regular = [block for block in headed if len(block.body) > 1 and all(NUMBER in row.kinds for row in block.body)]
     return regular or headed

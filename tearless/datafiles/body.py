@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from tearless.datafiles.blocks import PAGE_MARK, number_in, stem
+from tearless.datafiles.blocks import PAGE_MARK, stem
 from tearless.datafiles.headers import has_unit
 from tearless.datafiles.headings import Heading
 from tearless.datafiles.ledger import Ledger, excerpt, place
-from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row
+from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row, number_in
 from tearless.datafiles.summaries import find_summaries
 from tearless.errors import InputError
 
@@ -85,7 +85,7 @@ def _without_summaries(rows: list[Row], ledger: Ledger) -> list[Row]:
         if row in summaries:
             ledger.skip(row, "a summary", _IF_DATA)
     for row, following in pairwise(rows):
-        following.after_gap |= row in summaries
+        following.after_gap |= row in summaries and following.kinds != rows[0].kinds
     return [row for row in rows if row not in summaries]
 
 
@@ -148,19 +148,29 @@ class _Sorter:
         return last
 
     def _remark_on_stragglers(self, data: list[Row]) -> None:
-        """Labelled rows below a gap may be more samples, or results."""
+        """Last rows that are unlike the others may be more samples, or results, or another table."""
         gaps = [index for index, row in enumerate(data) if index and row.after_gap]
-        apart = data[gaps[-1] :] if len(gaps) == 1 else []
-        if apart and all(row.label and stem(row.label) not in self.stems for row in apart):
+        start = gaps[0] if len(gaps) == 1 else len(data)
+        while not self.has_labels and len(gaps) != 1 and start > 1 and data[start - 1].label:
+            start -= 1
+        if start == len(data):
+            return
+        shapes = {tuple(row.positions()) for row in data[:start]}
+        keys = [number_in(row, self.key) for row in data[max(start - 2, 0) : start + 1]]
+        starts_again = len(keys) == 3 and keys[2] < keys[1] > keys[0]
+        if starts_again or all(
+            stem(row.label) not in self.stems if row.label else tuple(row.positions()) not in shapes
+            for row in data[start:]
+        ):
             self.ledger.remarks.append(
-                f"{place(self.ledger.source, apart[0].number)}: {excerpt(apart[0].texts)} stands apart, but is read as "
-                f"data. If it is not, give rows={_spans(data, data[: gaps[-1]])!r}."
+                f"{place(self.ledger.source, data[start].number)}: {excerpt(data[start].texts)} stands apart from the "
+                f"rows above, but is read as more of them. If it is not, give rows={_spans(data, data[:start])!r}."
             )
 
     def _fits(self, row: Row) -> bool:
         """Whether the row is beyond doubt a measurement."""
         kind = row.kind(self.key)
-        if kind in VALUES and self.kinds[self.key] in VALUES:
+        if kind in VALUES and self.kinds[self.key] in VALUES and not self._is_numbered_note(row):
             return kind == self.kinds[self.key] or not row.after_gap or NUMBER in row.kinds[self.key + 1 :]
         if kind == WORD and (not self.has_labels or row.label.endswith((":", "="))):
             return False
@@ -172,13 +182,19 @@ class _Sorter:
             return filled > 0
         return 2 * filled > len(cells) and not (row.after_gap and has_unit(row.label))
 
+    def _is_numbered_note(self, row: Row) -> bool:
+        others = {row.kind(at) for at in self.numeric if at != self.key}
+        return others - {BLANK} == {WORD}
+
     def _trails(self, row: Row) -> bool:
         """Whether a row after the last clear measurement is still one, however faulty."""
         inside = [at for at in self.positions if row.kind(at) != BLANK]
         if not inside or row.label.endswith((":", "=")):
             return False
         first = row.text(inside[0])
-        if _FAULTY_VALUE.fullmatch(first) and not (row.after_gap and row.kind(inside[0]) == TIME):
+        if _FAULTY_VALUE.fullmatch(first) and not (
+            row.after_gap and (row.kind(inside[0]) == TIME or self._is_numbered_note(row))
+        ):
             return True
         if all(row.kind(at) == MISSING for at in inside):
             return True

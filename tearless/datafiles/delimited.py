@@ -93,6 +93,7 @@ def _purity(row: Row, delimiter: str) -> float:
     """A wrong delimiter leaves cells such as "5;1", which are pieces of several values."""
     words = [row.text(position) for position in row.positions(WORD)]
     broken = sum(bool(re.fullmatch(r"[-+\d.,eE]*\d[\s;|,]+[-+\d.,eE\s;|]+", word)) for word in words)
+    broken += delimiter == "," and any(sum(map(is_number, word.split())) > 1 for word in words)
     return 0.1 if broken else 1 - 0.5 * len(words) / len(row.texts)
 
 

@@ -11,9 +11,13 @@ from tearless.datafiles.ledger import Ledger, place
 from tearless.datafiles.rows import BLANK, MISSING, WORD, Row
 from tearless.datafiles.spelling import could_be_unit, is_unit
 from tearless.errors import InputError
+from tearless.wording import listed
 
 _UNITS_LABEL = re.compile(r"(eng(ineering|\.)? ?)?units?:?|uom|einheit|y_unit_label", re.IGNORECASE)
 _OTHER_LABEL = re.compile(r"(long |short |tag ?)?names?|tags?|descri(ption|ptor)|comments?", re.IGNORECASE)
+_SETTING = re.compile(
+    r"(operator|analyst|user|author|instrument|model|title|method|mode|project|file ?(name)?|notes?|comments?):?", re.I
+)
 _DASHES = ("-", "--", "–", "—")
 # A header is seldom taller, and a preamble may be very long.
 _REACH = 40
@@ -80,6 +84,11 @@ def find_header(above: list[Row], used: set[int], names: Row | None = None) -> H
     return Header(names, tuple(groups), tuple(parts), units, tuple(descriptions))
 
 
+def is_setting(row: Row) -> bool:
+    """Such as "Operator, day shift", which has the shape of a header of two columns."""
+    return len(row.texts) == 2 and (row.label.endswith(":") or bool(_SETTING.fullmatch(row.label)))
+
+
 def holds_units(row: Row) -> bool:
     texts = [text for text in _texts(row) if text != "#"]
     if texts and _UNITS_LABEL.fullmatch(texts[0]) and len(texts) > 1:
@@ -89,7 +98,7 @@ def holds_units(row: Row) -> bool:
     if all(text in _DASHES or is_bracketed(text) for text in texts):
         return bool(texts) and set(texts) != {"--"}
     stated = [unit for text in texts if text not in _DASHES and (unit := unit_in_cell(text))]
-    if any(has_unit(text) and not could_be_unit(text) for text in texts):
+    if texts[0] == "t" or any(has_unit(text) and not could_be_unit(text) for text in texts):
         return False
     possible = sum(could_be_unit(unit) or bool(re.fullmatch(r"[a-zµ]\S*\w/[\w(].*", unit)) for unit in stated)
     if any(map(is_unit, stated)):
@@ -117,12 +126,19 @@ def _names_row(above: list[Row], used: set[int]) -> Row | None:
         is_spanned = max(span[row] for row in rows[max(index - 2, 0) : index]) >= span[units] - (span[units] > 2)
         is_sure = not units.after_gap or all(is_unit(unit_in_cell(text) or "s") for text in units.texts)
         is_own_header = any(row.after_gap or any(map(has_unit, row.texts)) for row in rows[index + 1 :])
-        if holds_units(units) and is_spanned and is_sure and not is_own_header and upper.is_comment <= units.is_comment:
+        if (
+            holds_units(units)
+            and is_spanned
+            and is_sure
+            and not is_own_header
+            and not is_setting(upper)
+            and upper.is_comment <= units.is_comment
+        ):
             rows = rows[:index]
             break
 
     def merit(row: Row) -> tuple[int, bool, bool]:
-        is_described = bool(re.match(r"descri|comment", row.label, re.IGNORECASE)) and row is not rows[0]
+        is_described = bool(re.match(r"descri|comment|<\w+>", row.label, re.IGNORECASE)) and row is not rows[0]
         is_data = MISSING in row.kinds and not row.after_gap and not any(map(has_unit, row.texts))  # blank, n.d., n.d.
         is_aside = row.is_comment or is_described or is_data
         return span[row], not is_aside, is_aside and any(map(has_unit, row.texts))
@@ -145,7 +161,7 @@ def _completes(row: Row, names: Row, covered: set[int], used: set[int]) -> bool:
 def _is_group(row: Row, names: Row, used: set[int]) -> bool:
     """A title or a setting starts in the first column, and is short."""
     positions = row.positions()
-    if row.has_values or row.is_comment != names.is_comment or not used.issuperset(positions):
+    if row.has_values or is_setting(row) or row.is_comment != names.is_comment or not used.issuperset(positions):
         return False
     if positions[0] > min(used) or (len(positions) > 2 and used.issubset(positions)):
         return True
@@ -159,32 +175,47 @@ def read_headings(header: Header, used: set[int], ledger: Ledger) -> list[Headin
     def taken(row: Row | None, position: int) -> str:
         return "" if row is None else _text(row, position, text_of(ledger.take(row, position)))
 
-    positions = header.positions | {at for row in header.groups for at in row.positions()}
-    headings, groups = [], {}
-    spanning = dict.fromkeys([*header.groups, header.names], "")
-    for position in range(max(positions | used) + 1):
-        own = {row: taken(row, position) for row in [*header.groups, header.names, *header.parts, *header.descriptions]}
-        own = {row: text for row, text in own.items() if text}
-        for row in spanning:
-            spanning[row] = own.get(row, spanning[row] if own else "")
+    stack = [row for row in header.rows if row is not header.units]
+    headings, groups, borrowers = [], {}, []
+    # Where the cell starts that spans the present column, in each of the upper rows.
+    starts: dict[Row, int] = {}
+    for position in range(max(used.union(*(row.positions() for row in stack))) + 1):
+        own = {row: text for row in stack if (text := taken(row, position))}
+        starts = {row: at for row, at in starts.items() if own and position <= (row.merged or {}).get(at, position)}
+        starts |= {row: position for row in (*header.groups, header.names) if row in own}
         if not own:
             continue
-        lower = [row for row in header.parts if row in own]
-        main = next((row for row in reversed(lower) if not _is_unit_cell(own[row])), None)
-        main = main or (header.names if header.names in own else next(reversed(own)))
-        if _is_unit_cell(own[main]) and (upper := [row for row in header.groups if row in own]):
-            main = upper[-1]
-        over = [text for row, text in spanning.items() if text and header.rows.index(row) < header.rows.index(main)]
-        below = [text for row, text in own.items() if header.rows.index(row) > header.rows.index(main)]
+        main = _main_row(own, header)
+        upper = [row for row in stack[: stack.index(main)] if row in starts]
+        over = [_text(row, starts[row], row.text(starts[row])) for row in upper]
+        below = [own[row] for row in stack[stack.index(main) + 1 :] if row in own]
         stated = taken(header.units, position) or next(filter(_is_unit_cell, below), "")
-        heading = _heading(position, own[main], stated, over, header, ledger.source)
-        others = [text for text in dict.fromkeys([*over, *own.values()]) if text not in (stated, own[main])]
+        heading = _heading(position, own[main], stated, header, ledger.source)
+        lenders = [(row, text) for row, text in zip(upper, over, strict=True) if has_unit(text)]
+        if lenders and not stated and heading.name == heading.header:
+            row, text = lenders[-1]
+            heading = replace(heading, unit=split_header(text)[1])
+            if row not in own and starts[row] not in (row.merged or {}):
+                borrowers.append(f"{heading.name!r} in {heading.unit}")
         groups[position] = " ".join(split_header(text)[0] for text in over)
-        others += [f"{heading.name} ({heading.unit})"] if heading.unit else []
-        qualified = [f"{groups[position]} {heading.name}"] if over else []
-        headings.append(replace(heading, aliases=(*others, *(split_header(text)[0] for text in others), *qualified)))
+        others = [text for text in dict.fromkeys([*over, *own.values()]) if text not in (stated, own[main])]
+        aliases = [*others, *(split_header(text)[0] for text in others)]
+        aliases += [f"{heading.name} ({heading.unit})"] * bool(heading.unit)
+        aliases += [f"{groups[position]} {heading.name}"] * bool(over)
+        headings.append(replace(heading, aliases=tuple(aliases)))
+    if borrowers:
+        ledger.remarks.append(
+            f"{place(ledger.source, header.names.number)}: the header is read as one of merged cells, which puts "
+            f"{listed(borrowers, most=6)}. For other units give names=."
+        )
     counts = Counter(heading.header for heading in headings)
     return [_in_full(item, groups[item.position]) if counts[item.header] > 1 else item for item in headings]
+
+
+def _main_row(own: dict[Row, str], header: Header) -> Row:
+    """The row that names a column, among those with text in it: the lowest that is neither a unit nor a description."""
+    rows = [row for row in reversed([*header.groups, header.names, *header.parts]) if row in own]
+    return next((row for row in rows if not _is_unit_cell(own[row])), (rows or list(own))[-1])
 
 
 def _in_full(heading: Heading, group: str) -> Heading:
@@ -199,8 +230,8 @@ def _is_unit_cell(text: str) -> bool:
     return is_unit(text) or (text.startswith(("(", "[")) and could_be_unit(text[1:-1]) and len(text) > 3)
 
 
-def _heading(position: int, text: str, stated: str, over: list[str], header: Header, source: str) -> Heading:
-    """`stated` is the cell in the row of units, and `over` the merged cells that span the column."""
+def _heading(position: int, text: str, stated: str, header: Header, source: str) -> Heading:
+    """`stated` is the cell in the row of units."""
     name, unit = split_header(text)
     below = None if stated in ("#", "--") or _UNITS_LABEL.fullmatch(stated) else unit_in_cell(stated)
     if below and unit not in (None, below):
@@ -208,6 +239,4 @@ def _heading(position: int, text: str, stated: str, over: list[str], header: Hea
             where = place(source, (header.units or header.names).number, name)
             raise InputError(f"{where}: the unit {below!r} contradicts the header's {unit!r}. Keep one.")
         name = text
-    if not (below or unit or stated) and name == text:
-        unit = next((split_header(group)[1] for group in reversed(over) if has_unit(group)), None)
     return Heading(position, name, below or unit, text)

@@ -1,16 +1,15 @@
 """Find the table among a file's rows, and account for all that stands above, below and beside it."""
 
 from dataclasses import replace
-from itertools import groupby
 
-from tearless.datafiles.blocks import Block, find_blocks, likely_tables, number_in
+from tearless.datafiles.blocks import Block, find_blocks, likely_tables
 from tearless.datafiles.body import measurements
-from tearless.datafiles.grid import letters
 from tearless.datafiles.headers import split_header
 from tearless.datafiles.headings import Heading, find_header, holds_units, read_headings
 from tearless.datafiles.ledger import Ledger, excerpt, place
 from tearless.datafiles.options import Options
-from tearless.datafiles.rows import BLANK, NUMBER, VALUES, WORD, Row, filled_rows
+from tearless.datafiles.panels import narrowed, without_side_notes
+from tearless.datafiles.rows import BLANK, NUMBER, VALUES, WORD, Row, number_in
 from tearless.errors import InputError
 from tearless.wording import listed
 
@@ -22,7 +21,7 @@ def find_table(rows: list[Row], options: Options, ledger: Ledger) -> tuple[list[
         raise InputError(f"{source} is empty.")
     if options.columns is not None:
         width = max(len(row.cells) for row in rows)
-        rows = _narrowed(rows, set(filter(options.has_column, range(width))), ledger, "outside columns=", None)
+        rows = narrowed(rows, set(filter(options.has_column, range(width))), ledger, "outside columns=", None)
     for row in rows:
         if row.is_rule:
             ledger.skip(row, "a rule")
@@ -37,7 +36,7 @@ def find_table(rows: list[Row], options: Options, ledger: Ledger) -> tuple[list[
             "told apart, give delimiter=."
         )
     if options.columns is None:
-        rows = _without_side_notes(rows, options, ledger)
+        rows = without_side_notes(rows, options, ledger)
     block = _chosen_block(rows, options, ledger)
     is_given = options.header_row is not None and block.header is not None and not block.is_labelled
     if options.layout == "rows" or (options.layout is None and not is_given and block.is_in_rows):
@@ -61,57 +60,6 @@ def find_table(rows: list[Row], options: Options, ledger: Ledger) -> tuple[list[
             raise InputError(f"{place(source, row.number)}: {row.doubt}")
     _account_for_unnamed(data, headings, block, ledger)
     return headings, data
-
-
-def _narrowed(rows: list[Row], kept: set[int], ledger: Ledger, reason: str, remedy: str | None) -> list[Row]:
-    for row in rows:
-        ledger.skip(row.only(set(row.positions()) - kept), reason, remedy)
-    return filled_rows((row.only(kept) for row in rows), ledger.source)
-
-
-def _without_side_notes(rows: list[Row], options: Options, ledger: Ledger) -> list[Row]:
-    """Beyond an empty column there may be more of the table, another table, or notes and constants."""
-    patterns = {row.kinds for row in rows if row.has_values}
-    filled = sorted({at for kinds in patterns for at, kind in enumerate(kinds) if kind != BLANK})
-    filled = sorted(
-        {*filled, *(at for row in rows if len(row.texts) > 1 and not row.has_values for at in row.positions())}
-    )
-    panels = [{at for _, at in run} for _, run in groupby(enumerate(filled), key=lambda item: item[1] - item[0])]
-    if not 1 < len(panels) < 20:
-        return rows
-    parts = [filled_rows((row.only(panel) for row in rows), ledger.source) for panel in panels]
-    tables = [likely_tables(find_blocks(part)[0]) for part in parts]
-    sizes = [sum(len(block.body) * len(block.used) for block in found if block.is_table) for found in tables]
-    main = sizes.index(max(sizes))
-    headers = [block.header.names.number for block in tables[main] if block.header]
-    if not max(sizes) or not (headers or tables[main][0].is_in_rows):
-        return rows
-    beside: set[int] = set()
-    for panel, part, found, size in zip(panels, parts, tables, sizes, strict=True):
-        if panel is panels[main] or not any(row.has_values for row in part):
-            continue
-        if (
-            len(panel) == 1
-            and not any(row.number in headers for row in part)
-            and len(part) >= len(tables[main][0].body)
-        ):
-            return rows  # a column of the table that has lost its name
-        is_level = any(block.header and block.header.names.number in headers for block in found)
-        if is_level and (size or len(found[0].body) == len(tables[main][0].body)):
-            continue
-        if size and len(found[0].body) > 1 and options.header_row is None:
-            spans = [f"columns='{letters(min(at))}:{letters(max(at))}'" for at in (panels[main], panel)]
-            raise InputError(
-                f"{ledger.source} has tables side by side, in {tables[main][0].title} and {found[0].title}. Choose one "
-                f"with {listed(spans, 'or')}."
-            )
-        if size and any(block.header and block.header.names.number == options.header_row for block in found):
-            panel = panels[main]
-        beside |= panel
-    if not beside:
-        return rows
-    kept = set(range(max(len(row.cells) for row in rows))) - beside
-    return _narrowed(rows, kept, ledger, "notes beside the table", "To read other columns, give columns=.")
 
 
 def _chosen_block(rows: list[Row], options: Options, ledger: Ledger) -> Block:
@@ -147,9 +95,10 @@ def _chosen_block(rows: list[Row], options: Options, ledger: Ledger) -> Block:
             f"with {listed(choices, 'or', most=6)}{', and give names= to one without a header' * bool(headless)}."
         )
     (table,) = tables
-    for block in blocks:
+    chosen = blocks.index(table)
+    for index, block in enumerate(blocks):
         if block is not table:
-            side = "above" if blocks.index(block) < blocks.index(table) else "below"
+            side = "above" if index < chosen else "below"
             _skip_block(block, f"{side} the table", ledger, is_chosen=given is not None)
     if table is blocks[-1]:
         table.body += rest

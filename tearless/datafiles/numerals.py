@@ -10,7 +10,7 @@ _MISSING = frozenset(("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n
 # Where an analyst or an instrument says why there is no number. Unlike a mere gap, these draw a remark.
 _NO_RESULT = re.compile(
     r"(?:[<>≤≥]=?|below|under|above|over) ?(?:[lu]?l?o[dq]|[mrq]?dl|(?:detection )?limit|detection|range|\d*[.,]?\d+"
-    r"(?:e[-+]?\d+)? ?%?)(?: ?\(.*\))?|n[./]? ?[dq]\.?|n[./] ?[mr]\.?|n\.? ?a\.?|b\.?(?:[dq]\.?l|l\.?[dq]|lo[dq]|d)\.?|(?-i:tr)\.?|traces?"
+    r"(?:e[-+]?\d+)? ?%?)(?: ?\(.*\))?|n[./]? ?[dq]\.?|n[./] ?[mrnb]\.?|n\.? ?a\.?|b\.?(?:[dq]\.?l|l\.?[dq]|lo[dq]|d)\.?|(?-i:tr)\.?|traces?"
     r"|not? (?:detected|determined|measured|found|available|data|peak|sample|value|result)|missing|ovrflw|overflow|ovr"
     r"|[-+]?over|burnout|bad(?: input| value| data| quality)?|i/o timeout|comm fail|shutdown|scan off|[-–—]{3,}|\*{3,}",
     re.IGNORECASE,
@@ -61,6 +61,8 @@ def parse(text: str, decimal: str) -> float | None:
     text = text.removeprefix("'")  # a spreadsheet's sign for a number stored as text
     if text.startswith('="') and text.endswith('"'):  # and how exports make a spreadsheet keep it so
         text = text[2:-1]
+    if text.endswith("-") and text[0].isdecimal():  # as business systems print it
+        text = "-" + text[:-1]
     return float(text.translate(_TO_PYTHON[decimal])) if _PATTERNS[decimal].fullmatch(text) else None
 
 

@@ -1,12 +1,13 @@
 """A numbered row of cells, and the kind of thing that each cell holds."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from tearless.datafiles.grid import MAX_CELLS, Cell, Unreadable, text_of, too_large
-from tearless.datafiles.numerals import QUANTITY, is_missing, is_no_result, is_number, without_annotation
+from tearless.datafiles.numerals import QUANTITY, is_missing, is_no_result, is_number, parse, without_annotation
 from tearless.datafiles.spelling import could_be_unit
 from tearless.datafiles.times import is_time
 
@@ -43,12 +44,16 @@ def _kind_of_text(text: str) -> str:
 
 @dataclass(eq=False, slots=True)
 class Row:
-    """`doubt` says why the cells may not be in their true columns. `after_gap` is true below a blank row or a rule."""
+    """`doubt` says why the cells may not be in their true columns. `after_gap` is true below a blank row or a rule.
+
+    `merged` gives, for each cell that a workbook merges with those to its right, the position of the last.
+    """
 
     number: object
     cells: list[Cell]
     doubt: str | None = None
     after_gap: bool = False
+    merged: dict[int, int] | None = None
     kinds: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -116,6 +121,13 @@ class Row:
         """A copy in which all other cells are blank."""
         kept = set(positions)
         return replace(self, cells=[cell if position in kept else "" for position, cell in enumerate(self.cells)])
+
+
+def number_in(row: Row, position: int) -> float:
+    """A cell's number, near enough to compare it with others before the decimal mark is known. Otherwise NaN."""
+    text = without_annotation(row.text(position))[0].rstrip("% ")
+    number = parse(text, "." if "." in text else ",")
+    return math.nan if number is None else number
 
 
 def filled_rows(rows: Iterable[Row], source: str) -> list[Row]:

@@ -39,7 +39,7 @@ def could_be_unit(text: str) -> bool:
     if len(text) > 40:
         return False
     if "%" in text:
-        return bool(re.fullmatch(r"(area|mass|peak|[\w./]{0,4}|vol\.|mol\.)[ -]?% ?(\(?[\w/]{1,3}\)?)?", text, re.I))
+        return bool(re.fullmatch(r"(area|mass|peak|[a-z./]{0,4}|vol\.|mol\.)[ -]?% ?(\(?[\w/]{1,3}\)?)?", text, re.I))
     if _CLOCK_FORMAT.fullmatch(text):
         return True
     if re.search(r"\w ?\(.*\)$", text) and "/(" not in text.partition(" ")[0]:  # a header, such as "T (K)"

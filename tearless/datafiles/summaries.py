@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tearless.datafiles.grid import Cell
-from tearless.datafiles.numerals import parse, without_annotation
-from tearless.datafiles.rows import BLANK, NUMBER, WORD, Row
+from tearless.datafiles.rows import BLANK, NUMBER, WORD, Row, number_in
 
 _Statistic = Callable[[NDArray[np.float64]], list[float]]
+# Checking every label in the middle of a long record against all the rows above would take too long.
+_LARGEST_GROUP = 30
 _ASIDE = r"\.?(?: values?)?(?: ?\(.*\)| ?\[.*\]| of .*|,? n ?= ?\d+| ?(?:±|\+/-).*| ?%)? ?[:=]?"
 
 
@@ -26,7 +26,7 @@ def _spread(values: NDArray[np.float64]) -> list[float]:
 
 
 _STATISTICS: list[tuple[str, _Statistic]] = [
-    (r"(?:grand |sub-?)?totals?|sum|summe|gesamt|Σ|∑", lambda values: [values.sum()]),
+    (r"(?:grand |sub-?)?totals?|sum|summe|somme|suma|totale|gesamt|Σ|∑", lambda values: [values.sum()]),
     (r"(?:overall |grand |arithmetic )?(?:mean|average|avg)|median|mittelwert|moyenne|promedio|x̄", _centre),
     (r"(?:%|rel\.?|relative)? ?(?:st(?:d|andard|)\.? ?(?:dev(?:iation)?|err(?:or)?)(?:\.[sp])?|r?s\.?d)", _spread),
     (r"variance|standardabweichung|stabw|écart.type", _spread),
@@ -35,8 +35,8 @@ _STATISTICS: list[tuple[str, _Statistic]] = [
 _AMBIGUOUS: list[tuple[str, _Statistic]] = [
     (r"min(?:imum)?|lowest", lambda values: [values.min()]),
     (r"max(?:imum)?|highest", lambda values: [values.max()]),
-    (r"std|s\.?e\.?m?|%? ?c\.?v|var|σ|sigma", _spread),
-    (r"ave?|avr|(?:mean|average|avg)\.? .+|.+ (?:mean|average|avg)", _centre),
+    (r"std|(?!(?-i:Se)$)s\.?e\.?m?|%? ?c\.?v|var|σ|sigma", _spread),
+    (r"ave?|avr|m[eé]dia|(?:mean|average|avg)\.? .+|.+ (?:mean|average|avg)", _centre),
     (r"(?:total|sum) .+|.+ total", lambda values: [values.sum()]),
 ]
 _CLEAR_LABELS, _AMBIGUOUS_LABELS = (
@@ -45,7 +45,7 @@ _CLEAR_LABELS, _AMBIGUOUS_LABELS = (
 )
 # These count only beside other summaries.
 _COMPANION = re.compile(
-    rf"(?:n|count|range|slope|intercept|r\^?[2²]|r.squared|q[13]|\d\d ?%( c\.?[il])?|c\.?i|error){_ASIDE}",
+    rf"(?:n|count|rows|points|range|slope|intercept|r\^?[2²]|r.squared|q[13]|\d\d ?%( c\.?[il])?|c\.?i|error){_ASIDE}",
     re.IGNORECASE,
 )
 _ANY_LABEL = re.compile("|".join(pattern.pattern for pattern, _ in _CLEAR_LABELS + _AMBIGUOUS_LABELS), re.IGNORECASE)
@@ -70,6 +70,7 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
     for index, row in enumerate(rows):
         follows = index > 0 and rows[index - 1] in found
         is_set_off = index > last and (is_set_off or row.after_gap)
+        is_below = index > last and len(data) > 1 and (is_set_off or not any(other.label for other in data[:50]))
         if row in labels:
             position = labels[row]
             label, is_first = row.text(position), position == row.first
@@ -78,14 +79,18 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
             is_placed = (is_first and (is_set_off or follows)) or (in_numbers and (is_clear or is_last or follows))
             has_enough = len(data) > 1 or (data and (is_set_off or follows))
             if has_enough and (
-                is_placed or (is_clear and is_first and is_last) or _sums_up(row, position, data, start)
+                is_placed
+                or (is_clear and is_first and is_last)
+                or _sums_up(row, position, data, start, len(data) if is_last else _LARGEST_GROUP)
             ):
                 found.add(row)
                 continue
             if is_first and row.has_values and (is_clear or (is_last and position not in own_words)):
                 unclear.append((row, label))
                 continue
-        elif (follows and _is_companion(row)) or (index >= last and _is_unlabelled_summary(row, data)):
+        elif (_is_companion(row) and (follows or (is_below and row.label != "N"))) or (
+            index >= last and _is_unlabelled_summary(row, data)
+        ):
             found.add(row)
             continue
         if row.has_values:
@@ -115,13 +120,13 @@ def _is_count(row: Row) -> bool:
     return row.label.rstrip(":").casefold() == "count" or row.label == "n"
 
 
-def _sums_up(row: Row, position: int, data: list[Row], start: int) -> bool:
+def _sums_up(row: Row, position: int, data: list[Row], start: int, most: int) -> bool:
     """Whether the row's numbers are what its label says of all the rows above, of their last group or of a few."""
     label = row.text(position)
     statistic = next(statistic for pattern, statistic in _CLEAR_LABELS + _AMBIGUOUS_LABELS if pattern.fullmatch(label))
     positions = [at for at in row.positions(NUMBER) if at > position] or row.positions(NUMBER)
-    groups = [data[start:], data, *(data[-count:] for count in range(2, 7) if _is_clear(label))]
-    return any(_agrees(row, positions, group, statistic) for group in groups)
+    counts = {len(data) - start, len(data), *(range(2, 7) if _is_clear(label) else ())}
+    return any(_agrees(row, positions, data[-count:], statistic) for count in counts if 1 < count <= most)
 
 
 def _is_unlabelled_summary(row: Row, data: list[Row]) -> bool:
@@ -136,23 +141,13 @@ def _is_unlabelled_summary(row: Row, data: list[Row]) -> bool:
 def _agrees(row: Row, positions: list[int], group: list[Row], statistic: _Statistic) -> bool:
     varies = False
     for position in positions:
-        values = np.array([number for other in group[-10_000:] for number in _number(other.at(position))])
-        stated = list(_number(row.at(position)))
-        if len(values) < 2 or not stated or not np.all(np.abs(values) < 1e150):
+        values = np.array([number_in(other, position) for other in group if other.kind(position) == NUMBER])
+        stated = number_in(row, position)
+        if len(values) < 2 or not np.all(np.abs(values) < 1e150):
             return False
         digits = re.search(r"[.,](\d+)$", row.text(position))
         rounding = 0.51 * 10.0 ** -len(digits[1]) if digits else 0.0
-        if not any(math.isclose(stated[0], x, rel_tol=2e-3, abs_tol=rounding) for x in statistic(values)):
+        if not any(math.isclose(stated, x, rel_tol=2e-3, abs_tol=rounding) for x in statistic(values)):
             return False
         varies = varies or np.ptp(values) > 0
     return varies
-
-
-def _number(cell: Cell) -> Iterator[float]:
-    if isinstance(cell, float):
-        yield cell
-    elif isinstance(cell, str):
-        text = without_annotation(cell)[0].rstrip("% ")
-        yield from [number for mark in ",." if (number := parse(text, mark)) is not None][-1 if "." in text else 0 :][
-            :1
-        ]

@@ -104,6 +104,8 @@ class Table:
         return "\n".join([*lines, *(f"Skipped {item}" for item in self.skipped), *self.remarks])
 
     def _matches(self, name: str) -> list[Column]:
+        if len(exact := [column for column in self.columns if column.header == name]) == 1:
+            return exact
         for spelling in (str, _unspaced, _key):
             wanted = spelling(name)
             matches = [column for column in self.columns if wanted in (spelling(column.name), spelling(column.header))]

@@ -15,7 +15,7 @@ _DATE = (
     rf"|\d\d?\.?[- /]?{_MONTH}[- /]?\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
 )
 _CLOCK = (
-    r"(?P<fields>\d{1,5}:[0-5]\d(?::[0-5]\d)?)(?P<fraction>[.,]\d+)?(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?P<fields>\d{1,5}:[0-5]\d(?::[0-5]\d)?)(?P<fraction>[.,]\d+|:\d{3})?(?: ?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?P<zone>Z|(?:UTC|GMT)?[-+]\d\d:?\d\d|UTC|GMT))?"
 )
 _MOMENT = re.compile(

@@ -121,12 +121,15 @@ def _rows(values: Any, formulas: Any, struck: set[int]) -> Iterator[Row]:
 
 
 def _with_merged_cells(rows: list[Row], spans: list[str]) -> list[Row]:
-    """A value or a label that is merged down a column of data holds for each of its rows."""
+    """A value or a label that is merged down a column of data holds for each of its rows, as a heading does across."""
     from openpyxl.utils import range_boundaries
 
     index_of = {row.number: index for index, row in enumerate(rows)}
     for span in spans:
         left, top, right, bottom = range_boundaries(span)
+        if left != right and top in index_of:
+            row = rows[index_of[top]]
+            row.merged = {**(row.merged or {}), left - 1: right - 1}
         if left != right or top not in index_of or not (first := rows[index_of[top]]).has_values:
             continue
         for index in range(index_of[top] + 1, min(index_of[top] + 1 + bottom - top, len(rows))):

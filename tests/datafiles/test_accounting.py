@@ -43,7 +43,7 @@ def jumble(rng):
         lambda: [rng.choice(["#", "# ", "Max ", "#1"]) + word(), number()],
         lambda: [rng.choice(odd)() for _ in range(rng.randint(1, width + 3))],
         lambda: [word()],
-        lambda: [],
+        list,
     ]
     rows = [[word() for _ in range(width)], *(rng.choice(makers)() for _ in range(rng.randint(1, 8)))]
     return [rng.choice(makers[6:])() for _ in range(rng.randint(0, 2))] + rows
