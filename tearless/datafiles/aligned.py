@@ -315,11 +315,11 @@ def _under(line: Line, spans: list[tuple[int, int]]) -> list[str]:
     """The line's cells by where they stand, or nothing if a word stands in two columns or two values in one."""
     cells: list[list[Word]] = [[] for _ in spans]
     at = 0
-    for previous, word in pairwise([None, *line.words]):
+    for word in line.words:
         hits = [index for index, (start, end) in enumerate(spans) if word.start < end and word.end > start]
         if line.is_summary and not word.is_value and not any(cells[1:]):
             hits = [0]
-        if not hits and previous is not None and word.start - previous.end == 1:
+        if not hits and cells and are_neighbours(cells[at], [word]):
             hits = [at]
         if len(hits) != 1 or not spans:
             return []

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from tearless.datafiles.headers import has_unit, split_header
 from tearless.datafiles.headings import Header, find_header, holds_units, is_setting
@@ -133,8 +134,16 @@ def find_blocks(rows: list[Row], header_row: Row | None = None) -> tuple[list[Bl
             if blocks and header_row not in part.above and _continues(blocks[-1], part):
                 blocks[-1].body += [*part.above, *part.body]
             else:
+                for row in _settings_at_end(blocks[-1])[:1] if blocks else []:
+                    row.after_gap = True
                 blocks.append(part)
     return blocks, rest
+
+
+def _settings_at_end(block: Block) -> list[Row]:
+    """Between rows of numbers and the next header, a row such as "T, 320" belongs to what follows."""
+    rows = list(takewhile(lambda row: row.label and len(row.texts) == 2, reversed(block.body)))[::-1]
+    return rows if rows and not block.body[0].label and rows[0].has_values and not rows[0].has_hash else []
 
 
 def _heads_with_values(row: Row, following: Row | None, run: Block) -> bool:
@@ -192,6 +201,8 @@ def _continues(block: Block, run: Block) -> bool:
     if not run.above:
         return False
     if block.header is not None and any(row.texts == block.header.names.texts for row in run.above):
+        if _settings_at_end(block):
+            return False
         known = [row.texts for row in block.above]
         titles = [row for row in run.above if row.texts not in known and not row.is_comment]
         return all(PAGE_MARK.fullmatch(" ".join(row.texts)) or MISSING in row.kinds for row in titles)
@@ -207,6 +218,8 @@ def _continues(block: Block, run: Block) -> bool:
     if block.header is None and not block.is_in_rows:
         return False
     names = run.header.names
+    if not names.is_comment and not set(_names(block)).isdisjoint(_names(run)):
+        return False
     if run.header.has_units and not (names.is_comment and len(names.texts) == 1):
         return False
     if names.is_comment:
@@ -230,7 +243,7 @@ def likely_tables(blocks: list[Block]) -> list[Block]:
     tables = [block for block in blocks if block.is_table]
     if longer := [block for block in tables if len(block.sample) > 1]:
         # One row under names of its own is a record of settings or of results.
-        names = {text for block in longer if block.header for text in block.header.names.texts}
+        names = {name for block in longer for name in _names(block)}
         return [block for block in tables if block in longer or not names.isdisjoint(_names(block)[:1])]
     if tables:
         return [block for block in tables if len(block.used) > 1] or tables
@@ -240,4 +253,4 @@ def likely_tables(blocks: list[Block]) -> list[Block]:
 
 
 def _names(block: Block) -> list[str]:
-    return block.header.names.texts if block.header else []
+    return [split_header(text)[0] for text in block.header.names.texts] if block.header else []

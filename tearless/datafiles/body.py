@@ -52,8 +52,8 @@ def _without_comments(rows: list[Row], first: Heading, ledger: Ledger) -> list[R
         is_label = is_label or any(row.label.lstrip("# ")[0].isdecimal() for row in labelled)
     elif first.unit is None and _NAMES_SAMPLES.match(first.name) and len(labelled) >= len(numbered):
         raise InputError(
-            f"{place(ledger.source, labelled[0].number)}: {labelled[0].label!r} could be a sample's label or a row that "
-            "has been commented out. Name the rows of data with rows=."
+            f"{place(ledger.source, labelled[0].number)}: {labelled[0].label!r} could be a sample's label or a row "
+            "that has been commented out. Name the rows of data with rows=."
         )
     else:
         is_label = False
@@ -130,7 +130,7 @@ class _Sorter:
                 has_number = any(row.kind(at) == NUMBER for at in self.positions)
                 self.ledger.skip(row, "a footer", _IF_DATA if has_number else None)
             elif index < last and not self._fits(row) and self._is_note(row):
-                self.ledger.skip(row, "a note among the data", _IF_DATA)
+                self.ledger.skip(row, "a note among the data", _IF_DATA, is_notable=True)
             else:
                 data.append(row)
         self._remark_on_stragglers(data)
@@ -144,7 +144,11 @@ class _Sorter:
             if fits and not (in_notes and row.label and stem(row.label) not in self.stems):
                 last, in_notes = index, False
             elif last >= 0 and row.after_gap and len(row.texts) > 1:
-                in_notes = True
+                in_notes = (
+                    in_notes
+                    or has_unit(row.label)
+                    or any(row.kind(at) in WORD + TIME for at in self.numeric if at != self.key)
+                )
         return last
 
     def _remark_on_stragglers(self, data: list[Row]) -> None:

@@ -161,15 +161,15 @@ def _may_be_clock(column: _Cells, texts: list[str]) -> bool:
 def _decimal_mark(
     column: _Cells, own: str | None, common: str | None, given: str | None, delimiter: str | None
 ) -> str | None:
-    """The column's own mark; or else the table's, unless that alone would turn 1.250 into a thousand and more."""
-    if own is not None and given in (None, own):
-        return own
+    """The column's own mark or else the table's, unless that alone would turn 1.250 into a thousand and more."""
     doubtful = [cell for cell in column.present.values() if isinstance(cell, str) and _has_two_readings(cell)]
     if given is not None:
         return given if doubtful or own is None else own
+    common = own or common
     if not doubtful or common is None or common in doubtful[0]:
         return common
-    if any(re.fullmatch(r"-?[1-9]\d\d", str(cell)) for cell in column.present.values()):
+    plain = [parse(str(cell), common) for cell in column.present.values() if not _has_two_readings(str(cell))]
+    if any(number is not None and abs(number) >= 100 for number in plain):
         return common  # 980 beside 1.250
     if common == "," or delimiter == ";":
         return None

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from tearless.datafiles.aligned import count_data_lines, split_aligned
 from tearless.datafiles.grid import MAX_CELLS, Cell, tidy, too_large
@@ -68,9 +69,10 @@ def _fit(text: str, delimiter: str) -> float:
     """How far the lines split into values."""
     if delimiter not in text:
         return 0
-    lines = [tidy(line) for line in text.split("\n") if line.strip()]
+    lines = [line.strip() for line in text.split("\n") if line.strip()]
     first = next((index for index, line in enumerate(lines) if is_number(line)), len(lines))
     is_one_column = 0 < first < len(lines) and all(map(is_number, lines[first:]))
+    is_one_column = is_one_column and not any(line[0].isdecimal() for line in lines[max(first - 2, 0) : first])
     if delimiter == " ":
         # One header over values such as 1 500. Settings have spaces in any file, so they must win clearly.
         return (
@@ -86,7 +88,12 @@ def _fit(text: str, delimiter: str) -> float:
         for row in rows:
             row.count_quantities()
         return 0.001 * any(row.has_values for row in rows)
-    return sum(_purity(row, delimiter) for row in rows if row.has_values and not row.is_comment)
+    # Under a header that only this delimiter splits, a space in a cell is part of it.
+    is_headed = any(
+        not upper.has_values and " " not in "".join(upper.texts) and len(upper.texts) == len(lower.texts) > 1
+        for upper, lower in pairwise(rows)
+    )
+    return sum(max(_purity(row, delimiter), 0.6 * is_headed) for row in rows if row.has_values and not row.is_comment)
 
 
 def _purity(row: Row, delimiter: str) -> float:

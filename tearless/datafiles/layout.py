@@ -155,8 +155,8 @@ def _transposed(block: Block, options: Options, ledger: Ledger) -> Block:
     if options.layout is None:
         other = "layout='columns'" if block.header else "names=, for columns without a header"
         ledger.remarks.append(
-            f"{ledger.source}: each row from {series[0].number} to {series[-1].number} is read as one quantity, named at "
-            f"its left. For the other reading give {other}."
+            f"{ledger.source}: each row from {series[0].number} to {series[-1].number} is read as one quantity, named "
+            f"at its left. For the other reading give {other}."
         )
     turned = ledger.transposed(series)
     start = next((index for index, row in enumerate(turned) if index and row.has_values and not holds_units(row)), 1)

@@ -3,7 +3,7 @@
 Cells reach a table only by being taken from the ledger, and no table is made while the ledger holds any.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from tearless.datafiles.grid import Cell, letters, text_of
@@ -38,7 +38,7 @@ def place(source: str, row: object, column: str | None = None) -> str:
     return f"{source}, {line_name(row)} {row}" + ("" if column is None else f", {across} {column!r}")
 
 
-def lines_named(numbers: list[object]) -> str:
+def lines_named(numbers: Sequence[object]) -> str:
     return f"{line_name(numbers[0])}{'s' * (len(numbers) > 1)} {listed(map(str, numbers), most=4)}"
 
 
@@ -65,13 +65,16 @@ class Ledger:
             cells[position] = ""
         return row.at(position)
 
-    def skip(self, row: Row, reason: str, remedy: str | None = None) -> None:
-        """Set aside what is left of the row's cells. With a `remedy`, any number among them draws a remark."""
+    def skip(self, row: Row, reason: str, remedy: str | None = None, is_notable: bool = False) -> None:
+        """Set aside what is left of the row's cells.
+
+        With a `remedy` they draw a remark, if they hold any number or the row `is_notable`.
+        """
         cells = self._open[row.number]
         left = [self.take(row, position) for position in row.positions() if cells[position] != ""]
         if left:
             self._skipped.append(Skipped(row.number, tuple(map(text_of, left)), reason))
-            if remedy is not None and any(map(_holds_number, left)):
+            if remedy is not None and (is_notable or any(map(_holds_number, left))):
                 self._noticed.setdefault((reason, remedy), []).append(self._skipped[-1])
 
     def holds(self, rows: list[Row], positions: list[int]) -> bool:

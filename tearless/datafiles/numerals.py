@@ -10,7 +10,8 @@ _MISSING = frozenset(("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n
 # Where an analyst or an instrument says why there is no number. Unlike a mere gap, these draw a remark.
 _NO_RESULT = re.compile(
     r"(?:[<>≤≥]=?|below|under|above|over) ?(?:[lu]?l?o[dq]|[mrq]?dl|(?:detection )?limit|detection|range|\d*[.,]?\d+"
-    r"(?:e[-+]?\d+)? ?%?)(?: ?\(.*\))?|n[./]? ?[dq]\.?|n[./] ?[mrnb]\.?|n\.? ?a\.?|b\.?(?:[dq]\.?l|l\.?[dq]|lo[dq]|d)\.?|(?-i:tr)\.?|traces?"
+    r"(?:e[-+]?\d+)? ?%?)(?: ?\(.*\))?"
+    r"|n[./]? ?[dq]\.?|n[./] ?[mrnb]\.?|n\.? ?a\.?|b\.?(?:[dq]\.?l|l\.?[dq]|lo[dq]|d)\.?|(?-i:tr)\.?|traces?"
     r"|not? (?:detected|determined|measured|found|available|data|peak|sample|value|result)|missing|ovrflw|overflow|ovr"
     r"|[-+]?over|burnout|bad(?: input| value| data| quality)?|i/o timeout|comm fail|shutdown|scan off|[-–—]{3,}|\*{3,}",
     re.IGNORECASE,

@@ -58,7 +58,8 @@ def is_summary_label(text: str) -> bool:
 def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
     """The rows that are summaries, and those that may be either, each with its label."""
     labels = {row: position for row in rows if (position := _label_position(row)) is not None}
-    plain = [index for index, row in enumerate(rows) if row not in labels and row.has_values and not _is_companion(row)]
+    companions = {row for row in rows if _is_companion(row)} | _closing_statistics(rows, labels)
+    plain = [index for index, row in enumerate(rows) if row not in labels and row.has_values and row not in companions]
     if not plain:
         return set(), []
     last = plain[-1]
@@ -66,7 +67,8 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
     own_words = {labels[row] for row in rows[: plain[0]] if row in labels and not _is_clear(row.text(labels[row]))}
     numeric = {at for at in set(labels.values()) if all(rows[index].kind(at) != WORD for index in plain)}
     found: set[Row] = set()
-    unclear, data, start, is_set_off = [], [], 0, False
+    data: list[Row] = []
+    unclear, start, is_set_off = [], 0, False
     for index, row in enumerate(rows):
         follows = index > 0 and rows[index - 1] in found
         is_set_off = index > last and (is_set_off or row.after_gap)
@@ -85,10 +87,14 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
             ):
                 found.add(row)
                 continue
-            if is_first and row.has_values and (is_clear or (is_last and position not in own_words)):
+            if (
+                is_first
+                and row.has_values
+                and (is_clear or (in_numbers and not data) or (is_last and position not in own_words))
+            ):
                 unclear.append((row, label))
                 continue
-        elif (_is_companion(row) and (follows or (is_below and row.label != "N"))) or (
+        elif (row in companions and (follows or (is_below and row.label != "N"))) or (
             index >= last and _is_unlabelled_summary(row, data)
         ):
             found.add(row)
@@ -100,6 +106,15 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
     # Max is a person or a level if it also stands among the measurements.
     known = {row.text(labels[row]) for row in data if row in labels}
     return found, [(row, label) for row, label in unclear if label not in known]
+
+
+def _closing_statistics(rows: list[Row], labels: dict[Row, int]) -> set[Row]:
+    """The last rows, if they stand apart and most are summaries, whatever the others are called."""
+    for start in range(max(len(rows) - _LARGEST_GROUP, 1), len(rows)):
+        rest = rows[start:]
+        if rest[0] in labels and (rest[0].after_gap or not rows[start - 1].label) and all(row.label for row in rest):
+            return set(rest) if 2 * sum(row in labels for row in rest) > len(rest) else set()
+    return set()
 
 
 def _label_position(row: Row) -> int | None:

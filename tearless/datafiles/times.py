@@ -64,7 +64,8 @@ def is_clock(text: str) -> bool:
 def time_text(value: datetime.date | datetime.time | datetime.timedelta) -> str:
     """A spreadsheet's or a DataFrame's time, as text that has the same one reading."""
     if isinstance(value, datetime.timedelta):
-        return f"{value.days} days {(datetime.datetime.min + datetime.timedelta(0, value.seconds, value.microseconds)).time()}"
+        rest = datetime.datetime.min + datetime.timedelta(0, value.seconds, value.microseconds)
+        return f"{value.days} days {rest.time()}"
     if isinstance(value, datetime.datetime) and value.tzinfo is None and value.time() == datetime.time():
         return str(value.date())
     return str(value)
@@ -146,9 +147,10 @@ def _is_time_of_day(moments: list[re.Match[str]], seconds: list[float], header: 
     if len(seconds) > 1:
         if seconds[0] < 3600:
             return False
-        # A record of durations does not begin later than it lasts.
+        # A record of durations seldom begins later than it lasts, and then only in the first few hours.
         is_in_order = all(later >= earlier or earlier - later > _DAY / 2 for earlier, later in pairwise(seconds))
-        if is_in_order and seconds[0] > _past_midnight(seconds)[-1] - seconds[0]:
+        margin = 1 if seconds[0] >= 6 * 3600 else 10
+        if is_in_order and seconds[0] > margin * (_past_midnight(seconds)[-1] - seconds[0]):
             return True
     raise UnclearTime(
         0,

@@ -59,8 +59,8 @@ def read_workbook(data: bytes, source: str, sheet: str | int | None) -> tuple[li
     for numbers, state in (found.hidden, "hidden"), (found.struck, "struck through"):
         if marked := [row.number for row in found.rows if row.number in numbers and row.has_values]:
             ledger.remarks.append(
-                f"{ledger.source}, {lines_named(marked)}: numbers that are {state} count like any others. To leave them "
-                "out, name the rows of data with rows=."
+                f"{ledger.source}, {lines_named(marked)}: numbers that are {state} count like any others. To leave "
+                "them out, name the rows of data with rows=."
             )
     return found.rows, ledger
 

@@ -143,7 +143,8 @@ SPECTROMETERS = {
         {"counts": (None, [812, 820])},
     ),
     "a plate reader": (
-        "Plate Number\tPlate 1\nDate\t3/14/2024\nTime\t10:21:07 AM\n\nTime\tT° 600\tA1\tA2\n0:04:10\t30.0\t0.101\tOVRFLW\n"
+        "Plate Number\tPlate 1\nDate\t3/14/2024\nTime\t10:21:07 AM\n\nTime\tT° 600\tA1\tA2\n"
+        "0:04:10\t30.0\t0.101\tOVRFLW\n"
         "0:14:10\t30.1\t0.142\t0.139\n",
         {"Time": ("s", [250, 850]), "A2": (None, [nan, 0.139])},
         "read as a duration",
@@ -154,7 +155,8 @@ SPECTROMETERS = {
 LOGGERS = {
     "four rows of header": (
         '"TOA5","Rig","CR1000","4471","CR1000.Std.32","CPU:rig.CR1","2210","Fast"\n"TIMESTAMP","RECORD","T_Avg","P"\n'
-        '"TS","RN","Deg C","kPa"\n"","","Avg","Smp"\n"2024-01-01 23:59:30",0,25.1,101.2\n"2024-01-02 00:00:30",1,"NAN",101.3\n',
+        '"TS","RN","Deg C","kPa"\n"","","Avg","Smp"\n"2024-01-01 23:59:30",0,25.1,101.2\n'
+        '"2024-01-02 00:00:30",1,"NAN",101.3\n',
         {"TIMESTAMP": ("s", [0, 60]), "T_Avg": ("Deg C", [25.1, nan]), "P": ("kPa", [101.2, 101.3])},
         "time since",
     ),
@@ -238,7 +240,8 @@ LOGGERS = {
         "read as missing",
     ),
     "labelled rows of header": (
-        "Tag,TI101,FI204\nDescription,Inlet,Feed\nUnits,degC,kg/h\n3/14/2024 10:00,181.2,950\n3/14/2024 10:05,181.5,951\n",
+        "Tag,TI101,FI204\nDescription,Inlet,Feed\nUnits,degC,kg/h\n3/14/2024 10:00,181.2,950\n"
+        "3/14/2024 10:05,181.5,951\n",
         {"TI101": ("degC", [181.2, 181.5]), "Feed": ("kg/h", [950, 951])},
     ),
     "qualities": (
@@ -264,7 +267,8 @@ PROGRAMS = {
     ),
     "pandas csv": (",time (min),A (mol/L)\n0,0,1.0\n1,10,0.61\n2,20,0.37\n", DECAY),
     "pandas printed": (
-        "   time (min)  Conc A (mol/L)\n0           0            1.00\n1          10            0.61\n2          20            0.37\n",
+        "   time (min)  Conc A (mol/L)\n0           0            1.00\n1          10            0.61\n"
+        "2          20            0.37\n",
         {"time": TIME, "Conc A": A},
     ),
     "pandas printed, with a name of two words": (
@@ -272,7 +276,8 @@ PROGRAMS = {
         {"time": (None, [0, 10]), "Conc A": (None, [1, 0.61])},
     ),
     "pandas printed with an index": (
-        "            A (mol/L)  B (mol/L)\ntime (min)\n0                1.00       0.00\n10               0.61       0.39\n"
+        "            A (mol/L)  B (mol/L)\ntime (min)\n0                1.00       0.00\n"
+        "10               0.61       0.39\n"
         "20               0.37       0.63\n",
         BOTH,
     ),
@@ -300,7 +305,8 @@ PROGRAMS = {
         "#s2",
     ),
     "markdown": (
-        "## Run 4\n\n| **time (min)** | A (mol/L) |\n|---:|:--:|\n| 0 | 1.00 |\n| 10 | 0.61 |\n| 20 | 0.37 |\n\nSee page 4.\n",
+        "## Run 4\n\n| **time (min)** | A (mol/L) |\n|---:|:--:|\n| 0 | 1.00 |\n| 10 | 0.61 |\n| 20 | 0.37 |\n\n"
+        "See page 4.\n",
         DECAY,
     ),
     "markdown with a gap": (
@@ -308,18 +314,22 @@ PROGRAMS = {
         {"A": ("mol/L", [1, nan]), "B": ("mol/L", [0, 0.39])},
     ),
     "a drawn grid": (
-        "+------------+-----------+\n| time (min) | A (mol/L) |\n+============+===========+\n| 0          | 1.00      |\n"
-        "+------------+-----------+\n| 10         | 0.61      |\n+------------+-----------+\n| 20         | 0.37      |\n"
+        "+------------+-----------+\n| time (min) | A (mol/L) |\n+============+===========+\n"
+        "| 0          | 1.00      |\n"
+        "+------------+-----------+\n| 10         | 0.61      |\n+------------+-----------+\n"
+        "| 20         | 0.37      |\n"
         "+------------+-----------+\n",
         DECAY,
     ),
     "box characters": (
-        "┌────────────┬───────────┐\n│ time (min) │ A (mol/L) │\n├────────────┼───────────┤\n│ 0          │ 1.00      │\n"
+        "┌────────────┬───────────┐\n│ time (min) │ A (mol/L) │\n├────────────┼───────────┤\n"
+        "│ 0          │ 1.00      │\n"
         "│ 10         │ 0.61      │\n│ 20         │ 0.37      │\n└────────────┴───────────┘\n",
         DECAY,
     ),
     "latex": (
-        "\\begin{tabular}{cc}\n\\hline\ntime (min) & A (mol/L) \\\\\n\\hline\n0 & 1.00 \\\\\n10 & 0.61 \\\\\n20 & 0.37 \\\\\n"
+        "\\begin{tabular}{cc}\n\\hline\ntime (min) & A (mol/L) \\\\\n\\hline\n0 & 1.00 \\\\\n10 & 0.61 \\\\\n"
+        "20 & 0.37 \\\\\n"
         "\\hline\n\\end{tabular}\n",
         DECAY,
     ),
@@ -352,7 +362,8 @@ ALIGNED = {
         {"t": ("s", [0, 10, 20]), "A": ("M", [1, 0.61, 0.37])},
     ),
     "names of two words": (
-        "Time (min)   Conc A (mol/L)   Conc B (mol/L)\n0            1.00             0.00\n10           0.61             0.39\n"
+        "Time (min)   Conc A (mol/L)   Conc B (mol/L)\n0            1.00             0.00\n"
+        "10           0.61             0.39\n"
         "20           0.37             0.63\n",
         {"Time": TIME, "Conc A": A, "Conc B": B},
     ),
@@ -379,7 +390,8 @@ ALIGNED = {
         BOTH,
     ),
     "settings above and below": (
-        "Run 7 at 300 K\nPressure: 2.5 bar\nStirrer   300\n\ntime (min)   A (mol/L)\n0            1.00\n10           0.61\n"
+        "Run 7 at 300 K\nPressure: 2.5 bar\nStirrer   300\n\ntime (min)   A (mol/L)\n0            1.00\n"
+        "10           0.61\n"
         "20           0.37\n\nTemperature   25\nOperator      day shift\n",
         DECAY,
     ),
@@ -390,7 +402,8 @@ ALIGNED = {
         "summary",
     ),
     "a note in the middle": (
-        "time (min)   A (mol/L)\n0            1.00\n10           0.61\nstirrer stopped for a while\n20           0.37\n",
+        "time (min)   A (mol/L)\n0            1.00\n10           0.61\nstirrer stopped for a while\n"
+        "20           0.37\n",
         DECAY,
     ),
     "tabs as padding": ("time (min)\tA (mol/L)\tB (mol/L)\n" + WIDE.replace(",", "\t\t"), BOTH),
@@ -514,6 +527,18 @@ NOTEBOOKS = {
     ),
     "dates as names": ("well,2024-03-01,2024-03-02\nA1,1,2\nA2,3,4\n", {"2024-03-02": (None, [2, 4])}),
     "joined end to end": (HEAD + BODY + HEAD + BODY, {"time": ("min", [0, 10, 20] * 2)}, "starts again"),
+    "a trailing minus": ("t,Q (kW)\n0,3.25-\n1,2\n", {"Q": ("kW", [-3.25, 2])}),
+    "a setting just above names of one letter": ("Operator,day shift\nm,V\n1,2\n3,4\n", {"V": (None, [2, 4])}),
+    "labels with asides": ("name,x,y\nPt (5%),1,2\nPd (10%),3,4\n", {"y": (None, [2, 4])}),
+    "indices and ratios as names": (
+        "C[A],W/F,z/L,p[H2]\n1,2,3,4\n",
+        {n: (None, [v]) for v, n in enumerate(["C[A]", "W/F", "z/L", "p[H2]"], 1)},
+    ),
+    "a regression with no gap": (HEAD + BODY + "slope,-0.05\nintercept,1\n", DECAY, "slope"),
+    "statistics under names of their own": (NAMED + "\nS.D.,20,0.2\nCV%,6,29\nGeomean,319,0.68\n", X, "summary"),
+    "a space in the cells of a CSV file": ("stamp,A\n20240301 100000,1\n20240301 100100,2\n", {"A": (None, [1, 2])}),
+    "numbered notes": (HEAD + BODY + "Notes:\n1,sample was cloudy\n2,drift\n", DECAY),
+    "a second series after a gap": (HEAD + BODY + "\n" + BODY, {"time": ("min", [0, 10, 20] * 2)}, "rows='2:4'"),
     "thousands beside hundreds": ("T (°C);Area\n25,5;980\n25,7;1.250\n", {"Area": (None, [980, 1250])}),
 }
 
@@ -539,10 +564,31 @@ SETTLED = {
     ),
     "a narrower table below": (HEAD + BODY + "\nT (K),k (1/s)\n300,1\n320,2\n", "2 tables", {"header_row": 1}, DECAY),
     "no gap between tables": ("x,y\n1,2\n3,4\n" + HEAD + BODY, "2 tables", {"header_row": 4}, DECAY),
+    "the same names in another order": (
+        "time (min),B,A\n-2,1,0\n-1,2,1\ntime (min),A,B\n" + WIDE,
+        "2 tables",
+        {"header_row": 4},
+        {"B": (None, B[1])},
+    ),
+    "a second table of one row": (HEAD + BODY + "\ntime (h),A (mol/L)\n1,0.1\n", "2 tables", {"header_row": 1}, DECAY),
+    "a setting above each run": (
+        "T,300\n" + HEAD + BODY + "T,320\n" + HEAD + "0,1\n5,0.2\n",
+        "2 tables",
+        {"header_row": 2},
+        DECAY,
+    ),
+    "extremes above the runs": (RUNS.replace("X\n", "X\nMin,300,0.5\nMax,340,0.9\n"), "rows='4:6'", {"rows": "4:6"}, X),
+    "two decimal marks in one column": (
+        "t;A\n0;1.000\n10;0,607\n",
+        "could be 1 or 1000",
+        {"rows": "3"},
+        {"A": (None, [0.607])},
+    ),
     "titled runs": ("Run 1\n" + HEAD + "0,2\n10,1\n\nRun 2\n" + HEAD + BODY, "2 tables", {"header_row": 7}, DECAY),
     "tables behind hashes": ("# t,B\n0,2\n10,1\n\n# " + HEAD + BODY, "2 tables", {"header_row": 5}, DECAY),
     "aligned tables": (
-        "t (s)   B (M)\n0       2.5\n10      1.5\n\ntime (min)   A (mol/L)\n0            1.00\n10           0.61\n20           0.37\n",
+        "t (s)   B (M)\n0       2.5\n10      1.5\n\ntime (min)   A (mol/L)\n0            1.00\n10           0.61\n"
+        "20           0.37\n",
         "2 tables",
         {"header_row": 5},
         DECAY,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from tearless.datafiles import Column
 from tearless.datafiles.spelling import respelled
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
-from tearless.quantities import Kind, check_range, dimension, read_unit, to_si
+from tearless.quantities import NUMBER, Kind, check_range, dimension, read_unit, to_si
 from tearless.studies.fit.experiment import Experiment
 from tearless.wording import listed
 
@@ -77,7 +77,7 @@ class Sheet:
 
     def add_measured(self, column: Column, path: str, kind: Kind) -> None:
         experiment = self.experiment
-        values = self._numbers(column, path, kind.unit, kind.is_difference)
+        values = self._numbers(column, path, kind)
         rows = np.flatnonzero(~np.isnan(values))
         if not len(rows):
             return
@@ -92,10 +92,11 @@ class Sheet:
                 f"{experiment.source}: {column.header!r} is far above 1, but {path} is a {kind.name}. "
                 f"If it is in per cent, write {f'{column.name} (%)'!r} as its header."
             )
-        sigma = self._sigma(column, "" if is_log else kind.unit, rows)
+        sigma = self._sigma(column, NUMBER if is_log else kind, rows)
         unit = self._unit_of(column, kind.unit)
-        # Pint converts degC as a temperature, so a difference is reported in its SI unit.
-        unit = kind.unit if kind.is_difference and read_unit(unit)[1] else unit
+        # Pint converts degC as a temperature, and cannot go from moles to grams, so those are reported in SI.
+        if (kind.is_difference and read_unit(unit)[1]) or dimension(unit) != dimension(kind.unit):
+            unit = kind.unit
         self.measured.append(Measured(column, path, kind, unit, rows, values[rows], sigma, is_log))
 
     def add_conditions(self, conditions: dict[Column, str], kind_of: Callable[[str], Kind]) -> None:
@@ -111,50 +112,57 @@ class Sheet:
             self.given[path] = np.full(len(self.table), number), kind
         for column, path in (conditions | experiment.along).items():
             kind = kind_of(path)
-            values = self._numbers(column, path, kind.unit, kind.is_difference)
+            values = self._numbers(column, path, kind)
             for row in self.rows:
                 if np.isnan(values[row]):
+                    found = repr(column.text[row]) if column.text[row] else "empty"
                     raise InputError(
-                        f"{experiment.where(row, column)} {f'is {column.text[row]!r}' if column.text[row] else 'is empty'}. "
-                        "A measurement may be missing, but not a "
+                        f"{experiment.where(row, column)} is {found}. A measurement may be missing, but not a "
                         "condition. Fill it in, or remove the row."
                     )
                 check_range(values[row], kind, f"{experiment.where(row, column)}: {path} = {column.text[row]}")
             self.given[path] = values, kind
 
     def _unit_of(self, column: Column, wanted: str) -> str:
-        unit = self.experiment.units.get(column, column.unit) or ""
-        return "%" if unit.replace(" ", "").lower() in ("mol%", "wt%", "vol%", "percent") else respelled(unit, wanted)
+        return respelled(self.experiment.units.get(column, column.unit) or "", wanted)
 
-    def _numbers(self, column: Column, path: str, wanted: str, is_difference: bool) -> Array:
-        what = f"{self.experiment.source}: the column {column.header!r}"
+    def _numbers(self, column: Column, path: str, kind: Kind) -> Array:
+        """In the kind's unit. It is the kind that knows whether wt% or g/L will do."""
+        what, wanted, values = f"{self.experiment.source}: the column {column.header!r}", kind.unit, column.values
         try:
-            factor, offset, exponents = read_unit(unit := self._unit_of(column, wanted))
+            exponents = dimension(unit := self._unit_of(column, wanted))
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
-        if exponents != dimension(wanted):
+        unlimited = replace(kind, low=-np.inf, high=np.inf)
+        try:
+            factor = to_si(f"1 {unit}", replace(unlimited, is_difference=True), f"{what} for {path}")
+        except InputError:
+            if exponents == dimension(wanted):
+                raise
             raise InputError(
                 f"{what} {f'is in {unit}' if unit else 'has no unit'}, but {path} "
                 f"{f'needs {wanted} or an equivalent' if wanted else 'has none'}. State the unit in the header, as in "
                 f"{f'''{column.name} ({wanted or '-'})'''!r}, or with units=."
-            )
+            ) from None
         self._read.append(column)
         own_factor, own_offset, _ = read_unit(wanted)
-        return (column.values * factor + (0.0 if is_difference else offset - own_offset)) / own_factor
+        offset = 0.0 if kind.is_difference else to_si(f"0 {unit}", unlimited, what) - own_offset
+        return (values * factor + offset) / own_factor
 
-    def _sigma(self, column: Column, unit: str, rows: Array) -> Array | None:
+    def _sigma(self, column: Column, measured: Kind, rows: Array) -> Array | None:
+        kind = replace(measured, name="standard deviation", low=0, high=np.inf, above_low=True, is_difference=True)
+        unit = kind.unit
         experiment = self.experiment
         given = experiment.sigma.get(column, experiment.sigma.get(None))
         what = f"the {'' if unit else 'relative or plain '}sigma of {column.name}"
         if given is None:
             return None
         if isinstance(given, str) and (given in self.table or given.strip()[:1].isalpha()):
-            sigma = self._numbers(self.table[given], what, unit, is_difference=True)[rows]
+            sigma = self._numbers(self.table[given], what, kind)[rows]
             if not (sigma > 0).all():
                 place = experiment.where(rows[np.argmin(sigma > 0)], self.table[given])
                 raise InputError(f"{place}: each measurement needs a standard deviation above zero. Fill it in.")
             return sigma
-        kind = Kind("standard deviation", unit, 0, above_low=True, is_difference=True)
         if unit and isinstance(given, str) and given.rstrip().endswith("%"):
             raise InputError(f"{experiment.source}: sigma = {given!r} is a relative error. Add log=True.")
         return np.full(len(rows), to_si(given, kind, f"{experiment.source}: {what}") / read_unit(unit)[0])
