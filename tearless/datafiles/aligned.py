@@ -50,7 +50,7 @@ def split_aligned(text: str, source: str, fills_from_left: bool = False) -> Iter
 def count_data_lines(text: str) -> float:
     """How far the text looks like columns of values between spaces."""
     lines = [line for line in read_lines(text, "") if len(line.words) > 1 and line.is_data]
-    return sum((sum(word.is_value for word in line.words) / len(line.words)) ** 2 for line in lines)
+    return sum((sum(word.is_value for word in line.words) / len(line.words)) ** 3 for line in lines)
 
 
 def _as_row(line: Line) -> Row:

@@ -29,7 +29,7 @@ def read_delimited(text: str, source: str, delimiter: str | None) -> tuple[list[
     if delimiter == " ":
         return filled_rows(split_aligned(text, source, fills_from_left=is_given), source), delimiter
     rows = filled_rows(_split(text, delimiter, source), source)
-    if delimiter == "\t" and not is_given and _is_padded_with_tabs(rows):
+    if delimiter == "\t" and not is_given and _is_padded_with_tabs(rows, text):
         return filled_rows(split_aligned(text, source), source), " "
     return _with_labview_units(_with_whole_header(rows, text, delimiter)), delimiter
 
@@ -104,15 +104,22 @@ def _purity(row: Row, delimiter: str) -> float:
     return 0.1 if broken else 1 - 0.5 * len(words) / len(row.texts)
 
 
-def _is_padded_with_tabs(rows: list[Row]) -> bool:
-    """Typed by hand, with as many tabs as it takes to reach the next column."""
+def _is_padded_with_tabs(rows: list[Row], text: str) -> bool:
+    """Typed by hand, with as many tabs as it takes to stand under the next name."""
     first = next((index for index, row in enumerate(rows) if row.has_values and not row.label), 0)
     if not first or rows[first - 1].has_values:
         return False
     header, data = rows[first - 1], [row for row in rows[first : first + _SAMPLE_LINES] if row.has_values]
     is_shifted = any(set(row.positions()) - set(header.positions()) for row in data)
-    has_doubles = all(row.kinds.strip().count(" ") for row in data if row.positions() != header.positions())
-    return is_shifted and has_doubles and all(len(row.texts) <= len(header.texts) for row in data) and not header.first
+    if not is_shifted:
+        return False
+    lines = text.split("\n")
+
+    def stops(row: Row) -> set[int]:
+        line = lines[int(str(row.number)) - 1]
+        return {len(line[: cell.start()].expandtabs()) for cell in re.finditer(r"[^\t]+", line)}
+
+    return all(stops(row) <= stops(header) for row in data)
 
 
 def _with_whole_header(rows: list[Row], text: str, delimiter: str) -> list[Row]:

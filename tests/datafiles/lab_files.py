@@ -149,6 +149,7 @@ SPECTROMETERS = {
         {"Time": ("s", [250, 850]), "A2": (None, [nan, 0.139])},
         "read as a duration",
     ),
+    "aligned settings above commas": ("".join(f"Gain{n}    {n}\n" for n in range(30)) + HEAD + BODY, DECAY),
     "a long preamble": ("".join(f"Setting {n}: {n} units\n" for n in range(300)) + HEAD + BODY, DECAY),
 }
 
@@ -628,6 +629,12 @@ SETTLED = {
         "columns='A:B' or columns='D:E'",
         {"columns": "A:B"},
         DECAY,
+    ),
+    "a stray number after two tabs": (
+        "t\tA\tB\n0\t1\t2\n5\t3\t\t9\n",
+        "beyond the last name",
+        {"columns": "A:C"},
+        {"B": (None, [2, nan])},
     ),
     "no header": (BODY, "names=", {"names": ["time (min)", "A (mol/L)"]}, DECAY),
     "settings and no header": (

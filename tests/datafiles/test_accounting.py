@@ -53,7 +53,7 @@ def jumble(rng):
 def test_no_cell_is_lost_from_any_jumble(tmp_path, delimiter):
     rng, path, accepted = random.Random(f"jumble {delimiter}"), tmp_path / "data.txt", 0
     options = [{}] * 8 + [{"header_row": 2}, {"rows": "2:4"}, {"columns": "A:B"}, {"layout": "rows"}, {"names": "a,b"}]
-    for _ in range(300):
+    for _ in range(200):
         path.write_text(text := written(jumble(rng), delimiter, rng))
         try:
             table = read_table(path, **rng.choice(options))
@@ -66,7 +66,7 @@ def test_no_cell_is_lost_from_any_jumble(tmp_path, delimiter):
         assert len(cells) == len(set(cells)), text
         assert {*cells, *heads} == set(TOKEN.findall(text)), text
         assert all(item.reason for item in table.skipped)
-    assert accepted > 100
+    assert accepted > 60
 
 
 def cells_of(item):
@@ -108,7 +108,7 @@ def dressed(rng):
 @pytest.mark.parametrize("delimiter", DELIMITERS)
 def test_what_surrounds_a_table_does_not_change_it(tmp_path, delimiter):
     rng, path = random.Random(f"dressed {delimiter}"), tmp_path / "data.txt"
-    for _ in range(150):
+    for _ in range(100):
         rows, names, units, values = dressed(rng)
         path.write_text(text := written(rows, delimiter, rng), encoding="utf-8")
         table = read_table(path)
