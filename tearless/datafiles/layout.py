@@ -110,14 +110,14 @@ def _chosen_block(rows: list[Row], options: Options, ledger: Ledger) -> Block:
 
 def _skip_block(block: Block, reason: str, ledger: Ledger, is_chosen: bool) -> None:
     """Settings are skipped in silence, unless they could be taken for a table, or are numbers below the data."""
-    rows = [row for row in block.body if NUMBER in row.kinds]
-    is_regular = block.header is not None and len(rows) == len(block.body) > 1
+    numeric = {row for row in block.body if NUMBER in row.kinds}
+    is_regular = block.header is not None and len(numeric) == len(block.body) > 1
     remedy = None
-    if not is_chosen and (block.is_table or is_regular or (rows and reason.startswith("below"))):
+    if not is_chosen and (block.is_table or is_regular or (numeric and reason.startswith("below"))):
         remedy = f"If that is the table to read, give header_row={block.header.names.number}." if block.header else ""
     for row in [*block.above, *block.body]:
         ledger.skip(
-            row, "a comment" if row.is_comment else f"settings or notes {reason}", remedy if row in rows else None
+            row, "a comment" if row.is_comment else f"settings or notes {reason}", remedy if row in numeric else None
         )
 
 
