@@ -10,9 +10,9 @@ import numpy as np
 from scipy.integrate import solve_bvp, solve_ivp
 
 from tearless import Flowsheet, Liquid, Reaction
-from unit_models import CSTR, PFR, BatchReactor, DispersionReactor, Feed, Mixer, PackedBed, Splitter
+from unit_models import CSTR, PFR, BatchReactor, DispersionReactor, Feed, Mixer, PackedBed, Pellet, Splitter
 
-PECLET, RETURNED = 8.0, 0.6
+PECLET, MODULUS, RETURNED = 8.0, 1.5, 0.6
 
 
 @dataclass
@@ -104,6 +104,11 @@ REACTORS = {
     "tube": lambda time: PFR(volume=f"{time} m^3"),
     "bed": lambda time: PackedBed(volume=f"{time} m^3", rate_basis="bed volume"),
     "dispersed": lambda time: DispersionReactor(volume=f"{time} m^3", peclet=PECLET),
+    "slurry": lambda time: CSTR(
+        catalyst_mass=f"{time} kg",
+        rate_basis="pellet volume",
+        pellet=Pellet(shape="slab", diameter="2 m", density="1 kg/m^3", diffusivity=f"{1 / (time * MODULUS**2)} m^2/s"),
+    ),
     "batch": None,
 }
 
@@ -142,6 +147,8 @@ def reference(chemistry, reactor, is_recycled):
 
     if reactor == "dispersed":
         return dispersed(chemistry, share)
+    if reactor == "slurry":
+        return slurry(chemistry)
     product = plug(fed)
     for _ in range(2000 if is_recycled else 0):
         if np.allclose(before := product, product := plug(before), rtol=1e-9, atol=1e-25):
@@ -150,23 +157,41 @@ def reference(chemistry, reactor, is_recycled):
 
 
 def dispersed(chemistry, share):
-    """Danckwerts's problem, with the recycle in its inlet condition. None if it is not solved from the tank's solution.
+    """Danckwerts's problem in concentrations and total fluxes, with the recycle in its inlet condition."""
+    time = (1 - share) * chemistry.time
+    return two_point(
+        chemistry,
+        lambda c, total, made: (PECLET * (c - total), time * made),
+        lambda first, last, fed: (first[1] - (1 - share) * fed - share * last[0], last[0] - last[1]),
+    )
+
+
+def slurry(chemistry):
+    """A tank that holds ``time`` m³ of slabs, in concentrations and inward fluxes from their centres to their faces."""
+    time = chemistry.time
+    return two_point(
+        chemistry,
+        lambda c, inflow, made: (MODULUS**2 * inflow, -time * made),
+        lambda first, last, fed: (first[1], fed - last[0] - last[1]),
+    )
+
+
+def two_point(chemistry, slopes, ends):
+    """The concentrations at the far end, or None if the problem is not solved from the tank's solution.
 
     Each species is scaled by its last estimate, so the second round makes traces as accurate as the rest.
     """
-    size, count, time = reference(chemistry, "tank", False), len(chemistry.fed), (1 - share) * chemistry.time
+    size, count = reference(chemistry, "tank", False), len(chemistry.fed)
 
-    def slopes(_, y):
-        c, total = y[:count], y[count:]
-        return np.vstack([PECLET * (c - total), time * chemistry.formation(c * size[:, None]) / size[:, None]])
+    def scaled(_, y):
+        return np.vstack(slopes(y[:count], y[count:], chemistry.formation(y[:count] * size[:, None]) / size[:, None]))
 
-    def ends(first, last):
-        entering = (1 - share) * chemistry.fed / size + share * last[:count]
-        return np.r_[first[count:] - entering, last[:count] - last[count:]]
+    def misses(first, last):
+        return np.concatenate(ends(first.reshape(2, -1), last.reshape(2, -1), chemistry.fed / size))
 
     x, y = np.linspace(0, 1, 60), np.ones((2 * count, 60))
     for _ in range(2):
-        found = solve_bvp(slopes, ends, x, y, tol=1e-7, max_nodes=4000)
+        found = solve_bvp(scaled, misses, x, y, tol=1e-7, max_nodes=4000)
         if not (found.success and found.y[:count].min() > 0):
             return None
         product, largest = found.y[:count, -1] * size, found.y[:count].max(axis=1)
