@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 import casadi
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import value
 
 from tearless.errors import InputError
 from tearless.solver.buffered import Buffered
 from tearless.solver.ipopt import Vector
-from tearless.solver.nlp.statement import Statement, read_parts
+from tearless.solver.nlp.statement import Statement, known_value, read_parts
+from tearless.solver.nlp.switches import Switches, free_flags
 
 Indices = NDArray[np.intp]
 
@@ -22,32 +22,31 @@ def program_for(model: Any) -> "Program":
     """The block's program with its present values, compiled anew only as far as the block has changed."""
     constraints, objective = read_parts(model)
     program = _programs.get(model)
-    if program is None or not program.statement.describes(constraints, objective):
-        program = Program(Statement(constraints, objective))
-    elif program.free != _free_flags(program.statement):
-        program = Program(program.statement)
+    is_known = program is not None and program.statement.describes(constraints, objective)
+    statement = program.statement if program and is_known else Statement(constraints, objective)
+    is_same = program and is_known and program.switches.free == free_flags(statement)
+    switches = program.switches if program and is_same else Switches(statement)
+    off = switches.off()
+    if not (program and is_same and program.off == off):
+        program = Program(statement, switches, off)
     _programs[model] = program
     program.read_values()
     return program
-
-
-def _free_flags(statement: Statement) -> list[bool]:
-    return [leaf.is_variable_type() and not leaf.fixed for leaf in statement.leaves]
 
 
 class Program:
     """Minimise objective(x) with row_lower <= constraints(x) <= row_upper and lower <= x <= upper, in model units.
 
     `variables` are the free variables that occur. `rows` are the constraints that hold at least one of them; the others
-    only need checking, which `violated_constants` does.
+    only need checking, which `violated_constants` does. The terms that the switches `off` multiply are left out.
     """
 
-    def __init__(self, statement: Statement) -> None:
-        self.statement = statement
-        self.free = _free_flags(statement)
+    def __init__(self, statement: Statement, switches: Switches, off: list[int]) -> None:
+        self.statement, self.switches, self.off = statement, switches, off
         leaves, symbols = statement.leaves, statement.symbols
-        candidates = np.flatnonzero(self.free)
-        everything = casadi.vertcat(statement.bodies, statement.cost)
+        candidates = np.flatnonzero(switches.free)
+        everything = switches.without(off)
+        bodies, cost = _pick(everything, np.arange(len(statement.constraints))), everything[-1]
         row_of, column_of = _triplet(casadi.jacobian_sparsity(everything, _pick(symbols, candidates)))
         unknown = candidates[np.unique(column_of)]
         known = np.setdiff1d(np.arange(len(leaves)), unknown)
@@ -60,7 +59,7 @@ class Program:
         x, data = _pick(symbols, unknown), _pick(symbols, known)
         limits = casadi.vertcat(statement.lower, statement.upper)
         self._refuse_free_limits(limits, candidates)
-        rows, cost = _pick(statement.bodies, self._kept), statement.cost
+        rows = _pick(bodies, self._kept)
         weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", len(self.rows))
         jacobian = casadi.jacobian(rows, x)
         hessian = casadi.tril(casadi.hessian(weight * cost + casadi.dot(multipliers, rows), x)[0])
@@ -75,7 +74,7 @@ class Program:
         self._rows = compile_("constraints", casadi.densify(rows))
         self._jacobian = compile_("jacobian", jacobian)
         self._hessian = compile_("hessian", hessian, multipliers, weight)
-        self._ranges = compile_("ranges", casadi.densify(casadi.vertcat(limits, statement.bodies)))
+        self._ranges = compile_("ranges", casadi.densify(casadi.vertcat(limits, bodies)))
 
     def _refuse_free_limits(self, limits: casadi.SX, free: Indices) -> None:
         rows, columns = _triplet(casadi.jacobian_sparsity(limits, _pick(self.statement.symbols, free)))
@@ -88,7 +87,7 @@ class Program:
 
     def read_values(self) -> None:
         """Take fixed values, parameters, bounds, starting values and the objective's sense from the model."""
-        data = [_known_value(leaf) for leaf in self._known]
+        data = [known_value(leaf) for leaf in self._known]
         for function in (self._cost, self._gradient, self._rows, self._jacobian, self._hessian, self._ranges):
             function.inputs[1][:] = data
         objective = self.statement.objective
@@ -145,16 +144,6 @@ def _pick(column: casadi.SX, indices: Indices) -> casadi.SX:
 def _triplet(sparsity: casadi.Sparsity) -> tuple[Indices, Indices]:
     rows, columns = sparsity.get_triplet()
     return np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
-
-
-def _known_value(leaf: Any) -> float:
-    number = value(leaf, exception=False)
-    if number is None and leaf.is_variable_type() and not leaf.fixed:
-        return 0.0  # a free variable that cancels out, as in 0 * x
-    if number is None or number != number:
-        kind = "fixed variable" if leaf.is_variable_type() else "parameter"
-        raise InputError(f"The {kind} {leaf.name} has the value {number}. Give it a number.")
-    return number
 
 
 def _range(variable: Any) -> tuple[float, float, float]:

@@ -1,16 +1,17 @@
 """Read what a Pyomo block asks for, and refuse what is not a smooth, continuous program."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.core import Block, Constraint, Objective, Suffix
+from pyomo.core import Block, Constraint, Objective, Suffix, value
 from pyomo.core.base.component import ActiveComponent
 
 from tearless.errors import InputError
 from tearless.solver.translate import Translator
 
+_TOLERANCE = 1e-8  # as in Pyomo's NL writer
 _REMEDIES = {
     "Arc": "Expand it with TransformationFactory('network.expand_arcs').",
     "Complementarity": "Rewrite it with TransformationFactory('mpec.simple_nonlinear').",
@@ -82,6 +83,27 @@ class Statement:
         except InputError as error:
             # A component's name is slow to work out, so it is added only now.
             raise InputError(f"The {kind} {owner.name}{error}") from None
+
+
+def known_value(leaf: Any) -> float:
+    """The value of a leaf that is not solved for."""
+    number = value(leaf, exception=False)
+    if number is None and leaf.is_variable_type() and not leaf.fixed:
+        return 0.0  # a free variable that cancels out, as in 0 * x
+    if number is None or number != number:
+        kind = "fixed variable" if leaf.is_variable_type() else "parameter"
+        raise InputError(f"The {kind} {leaf.name} has the value {number}. Give it a number.")
+    return number
+
+
+def fixed_beyond_bounds(leaves: Iterable[Any]) -> str | None:
+    """A sentence on the first variable that is fixed where its bounds do not allow, if there is one."""
+    for leaf in leaves:
+        if leaf.is_variable_type() and leaf.fixed and (number := leaf.value) is not None:
+            (low, high), room = leaf.bounds, _TOLERANCE * max(1.0, abs(number))
+            if (low is not None and number < low - room) or (high is not None and number > high + room):
+                return f"The variable {leaf.name} is fixed at {number:g}, outside its bounds {(low, high)}"
+    return None
 
 
 def _column(items: list[casadi.SX]) -> casadi.SX:

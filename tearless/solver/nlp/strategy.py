@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from tearless.solver.ipopt import Outcome, Vector, run_ipopt
 from tearless.solver.nlp.polish import polish
 from tearless.solver.nlp.program import Program
 from tearless.solver.nlp.scaling import ScaledProgram, Sizes, estimate_sizes, suffix_sizes, unit_sizes
+from tearless.solver.nlp.statement import fixed_beyond_bounds
 
 Multipliers = tuple[Vector, Vector, Vector]
 
 _RESCALINGS = 4
+_FIRST_ITERATIONS = 200
+_NEGLIGIBLE = 1e-8  # IPOPT's tolerance
 _ROUNDING = 1e-13  # of a constraint's largest term
 _WARM_START = {
     "warm_start_init_point": "yes",
@@ -56,17 +60,40 @@ class _Runs:
             return settled
         if self._options.get("nlp_scaling_method") == "none":
             return self._run(unit_sizes(program), program.start, multipliers)
-        outcome = self._run(self._sizes_at(program.start), program.start, multipliers)
-        if not outcome.converged and not outcome.timed_out:
-            # Sizes taken from a poor start can mislead, so IPOPT gets a turn with its own scaling.
-            plain = self._run(unit_sizes(program), program.start, multipliers, nlp_scaling_method="gradient-based")
-            if plain.converged or not (outcome.infeasible or outcome.diverged):
-                outcome = plain
-        if outcome.converged:
-            outcome = self._confirmed(outcome)
-        else:
+        outcome = self._first_to_converge(multipliers)
+        if not outcome.converged:
             outcome = replace(outcome, message=outcome.message + self._culprit(outcome))
         return replace(outcome, iterations=self._iterations)
+
+    def _first_to_converge(self, multipliers: Multipliers | None) -> Outcome:
+        """Try each way with few iterations, and then with all those that were cut short. Or else the best failure."""
+        program, start = self._program, self._program.start
+        # Sizes taken from a poor start can mislead, so IPOPT gets a turn with its own scaling.
+        plain = partial(self._run, unit_sizes(program), nlp_scaling_method="gradient-based")
+        ways = [partial(self._run, self._sizes_at(start), start), partial(plain, start)]
+        # What an earlier solve polished to 1e-23, IPOPT alone would have left at zero. It regularises a Jacobian
+        # that is singular, but takes an enormous step along one that is only nearly so.
+        rounded = np.clip(np.where(np.abs(start) < _NEGLIGIBLE, 0.0, start), program.lower, program.upper)
+        if (rounded != start).any():
+            ways.append(partial(plain, rounded))
+        is_long = self._number("max_iter", np.inf) > _FIRST_ITERATIONS
+        outcomes: dict[int, Outcome] = {}
+        for limit in [{"max_iter": _FIRST_ITERATIONS}, {}] if is_long else [{}]:
+            for number, way in enumerate(ways):
+                if number in outcomes and outcomes[number].status != ipopt.ITERATION_LIMIT:
+                    continue
+                outcome, is_confirmed = way(multipliers, **limit), False
+                if outcome.converged:
+                    outcome, is_confirmed = self._confirmed(outcome, limit)
+                if is_confirmed:
+                    return outcome
+                outcomes[number] = outcome
+                if outcome.timed_out:
+                    break
+            # A point that met the tolerance in the sizes of the start stands, if no other way does better.
+            if final := [x for x in outcomes.values() if x.converged or x.timed_out]:
+                return min(final, key=lambda x: (x.timed_out, x.objective))
+        return outcomes[0] if outcomes[0].infeasible or outcomes[0].diverged else outcomes[1]
 
     def _without_ipopt(self) -> Outcome | None:
         """The outcome, where it is plain before any iteration."""
@@ -75,6 +102,8 @@ class _Runs:
         crossed += [program.rows[index] for index in np.flatnonzero(program.row_lower > program.row_upper)]
         if crossed:
             status, message = ipopt.INFEASIBLE, f"The lower bound of {crossed[0].name} is above its upper bound"
+        elif fault := fixed_beyond_bounds(program.statement.leaves):
+            status, message = ipopt.INFEASIBLE, fault
         elif violated := program.violated_constants(1e-8):
             status, message = (
                 ipopt.INFEASIBLE,
@@ -133,30 +162,30 @@ class _Runs:
         except (TypeError, ValueError):
             raise InputError(f"The option {option} is {self._options[option]!r}. Give a positive number.") from None
 
-    def _confirmed(self, outcome: Outcome) -> Outcome:
-        """Tolerances were met in the sizes of the start. Go on until they are met in the sizes of the solution."""
+    def _confirmed(self, outcome: Outcome, limit: Mapping[str, int]) -> tuple[Outcome, bool]:
+        """Go on until the tolerances are met in the sizes of the solution too, and say whether they were."""
         program = self._program
         tolerance = 10 * self._number("tol", 1e-8)
         for remaining in range(_RESCALINGS, -1, -1):
             sizes = self._sizes_at(outcome.x)
             x = polish(program, outcome.x, sizes)
             outcome = replace(outcome, x=x, objective=program.objective(x))
-            if not remaining or self._error(outcome, sizes) <= tolerance:
+            if (is_met := self._error(outcome, sizes) <= tolerance) or not remaining:
                 break
-            again = self._continued(outcome, sizes)
+            again = self._continued(outcome, sizes, limit)
             if not again.converged:
                 break
             outcome = again
         if self._may_have_stalled(outcome, sizes, tolerance):
-            again = self._continued(outcome, estimate_sizes(program, outcome.x, self._given, smallest=1.0))
+            again = self._continued(outcome, estimate_sizes(program, outcome.x, self._given, smallest=1.0), limit)
             better = again.objective < outcome.objective - tolerance * sizes.objective
             if again.converged and better and self._infeasibility(again, self._sizes_at(again.x)) <= tolerance:
-                return again
-        return outcome
+                return again, True
+        return outcome, bool(is_met)
 
-    def _continued(self, outcome: Outcome, sizes: Sizes) -> Outcome:
+    def _continued(self, outcome: Outcome, sizes: Sizes, limit: Mapping[str, int]) -> Outcome:
         multipliers = (outcome.multipliers, outcome.lower_multipliers, outcome.upper_multipliers)
-        return self._run(sizes, outcome.x, multipliers, **_WARM_START)
+        return self._run(sizes, outcome.x, multipliers, **_WARM_START, **limit)
 
     def _infeasibility(self, outcome: Outcome, sizes: Sizes) -> float:
         return np.abs(self._program.violation(outcome.x) / sizes.rows).max(initial=0)
