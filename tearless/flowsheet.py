@@ -265,8 +265,10 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         for link in self.wiring.links:
             if any(component is part for part in (link.source.unit.outline.block, link.destination.unit.outline.block)):
                 connecting.unlink(self.wiring, link)
-            elif component is link.arc:
-                return connecting.unlink(self.wiring, link)
+        if links := [link for link in self.wiring.links if link.arc.parent_component() is component]:
+            for link in links:
+                connecting.unlink(self.wiring, link)
+            return None
         if component is not None and self.wiring.units.pop(component.local_name, None) is not None:
             self.wiring.has_changed = True
         return super().del_component(name_or_object)

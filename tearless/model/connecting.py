@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from pyomo.common.modeling import unique_component_name
 from pyomo.environ import Block, Constraint
 from pyomo.network import Arc
 
@@ -30,6 +31,7 @@ def connect(flowsheet: Any, stops: Sequence[Any], name: str | None) -> None:
             destination = End(destination.unit, destination.unit.outline.block.grow_inlet(destination.side))
         arc = Arc(source=source.port, destination=destination.port)
         flowsheet.arcs.add_component(f"{source.path}_to_{destination.path}".replace(".", "_"), arc)
+        _add_expanded_block(arc)
         _link(wiring, Link(source, destination, arc, name))
 
 
@@ -41,10 +43,16 @@ def disconnect(wiring: Wiring, port: Any) -> None:
 
 def adopt(wiring: Wiring, arcs: Any) -> None:
     """Take in Arcs that the user made directly."""
+    links, taken = [], _partners(wiring)
     for arc in arcs.values():
+        if not arc.directed:
+            raise InputError(f"The Arc {arc.name} has no direction of flow. Give it source= and destination=.")
         source, (destination, _) = _outlet_of(wiring, arc.source), _inlet_of(wiring, arc.destination)
-        _check_link(source, destination, _partners(wiring), can_grow=False)
-        _link(wiring, Link(source, destination, arc))
+        _check_link(source, destination, taken, can_grow=False)
+        links.append(Link(source, destination, arc))
+    _add_expanded_block(arcs)
+    for link in links:
+        _link(wiring, link)
 
 
 def _check_link(source: End, destination: End, taken: dict[End, End], can_grow: bool) -> None:
@@ -66,9 +74,13 @@ def unlink(wiring: Wiring, link: Link) -> None:
     for port, role in (link.source.port, "_dests"), (link.destination.port, "_sources"):
         for arcs in port._arcs, getattr(port, role):
             arcs[:] = [arc for arc in arcs if (arc() if isinstance(arc, weakref.ref) else arc) is not link.arc]
-    holder = link.arc.parent_block()
-    for component in link.arc.expanded_block, link.arc:
-        holder.del_component(component)
+    holder, arcs, index = link.arc.parent_block(), link.arc.parent_component(), link.arc.index()
+    is_last = len(arcs) == 1
+    for component in link.arc.expanded_block.parent_component(), arcs:
+        if is_last:
+            holder.del_component(component)
+        else:
+            del component[index]
 
 
 def _outlet_of(wiring: Wiring, stop: Any) -> End:
@@ -135,16 +147,25 @@ def _check_same_fluid(source: End, destination: End) -> None:
     )
 
 
+def _add_expanded_block(arcs: Any) -> None:
+    """The block for the equations of an Arc, or of each of its members, named as by ``network.expand_arcs``."""
+    holder, blocks = arcs.parent_block(), Block(arcs.index_set()) if arcs.is_indexed() else Block()
+    holder.add_component(unique_component_name(holder, f"{arcs.local_name}_expanded"), blocks)
+    arcs._expanded_block = blocks
+    for index, arc in arcs.items():
+        arc._expanded_block = blocks[index]
+    arcs.deactivate()
+
+
 def _expand(link: Link) -> None:
-    """Write an arc's equations as Pyomo's ``network.expand_arcs`` would, which needs equal indices at both ends."""
-    arc, names = link.arc, link.source.member_names
-    block = Block()
-    arc.parent_block().add_component(f"{arc.local_name}_expanded", block)
-    pairs = zip(names, link.source.members, link.destination.members, strict=True)
-    block.equality = Constraint(
-        names,
-        rule={name: arriving == leaving for name, leaving, arriving in pairs},
-        doc=f"stream from {link.source.path} to {link.destination.path}",
-    )
-    arc._expanded_block = block
-    arc.deactivate()
+    """Write ``<member>_equality`` as Pyomo would, but also where only one of the ports has a time index."""
+    leaving, arriving = link.source.port.vars, link.destination.port.vars
+    for name in sorted(leaving):
+        relations = [a == b for a, b in zip(leaving[name].values(), arriving[name].values(), strict=True)]
+        indexed = min(leaving[name], arriving[name], key=lambda member: member.dim())
+        doc = f"{name} of the stream from {link.source.path} to {link.destination.path}"
+        if indexed.is_indexed():
+            equality = Constraint(indexed.index_set(), rule=dict(zip(indexed, relations, strict=True)), doc=doc)
+        else:
+            equality = Constraint(expr=relations[0], doc=doc)
+        link.arc.expanded_block.add_component(f"{name}_equality", equality)

@@ -55,6 +55,12 @@ class Link:
     arc: Any
     name: str | None = None
 
+    @property
+    def equations(self) -> list[Any]:
+        """The arc's constraints, in the order of the ports' members."""
+        block = self.arc.expanded_block
+        return [row for name in sorted(self.source.port.vars) for row in block.component(f"{name}_equality").values()]
+
 
 class Wiring:
     """The units and links of one flowsheet."""

@@ -62,9 +62,9 @@ class Order(Passes):
         model, selections = self.model, [module.selection for module in self.modules.values()]
         row_of = {id(model.rows[row].origin): row for row in model.rows_of[model.parts[-1]].tolist()}
         carried = [
-            (leaf, row_of[id(link.arc.expanded_block.equality[name])])
+            (leaf, row_of[id(equation)])
             for link in self.wiring.links
-            for name, member in zip(link.source.member_names, link.destination.members, strict=True)
+            for equation, member in zip(link.equations, link.destination.members, strict=True)
             if not model.fixed[leaf := model.index[id(member)]]
         ]
         return Selection.of(
