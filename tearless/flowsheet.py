@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from idaes.core import FlowsheetBlock, FlowsheetBlockData, PhysicalParameterBlock, UnitModelBlockData
-from pyomo.environ import Block, Expression, Objective, Var
+from pyomo.environ import Block, ConcreteModel, Expression, Var
 from pyomo.network import Arc
 
 from tearless.chemistry.constants import ReactionConstants
@@ -17,7 +15,9 @@ from tearless.errors import InputError
 from tearless.model import connecting
 from tearless.model.dimensions import unit_text
 from tearless.model.entries import Entry, as_pyomo, component_entries
+from tearless.model.foreign_tools import REMEDY, Guarded, Tripwire
 from tearless.model.overall import Overall
+from tearless.model.specifications import SpecificationRecord, Specified
 from tearless.model.stock import StockUnit
 from tearless.model.unit import Unit, configure_scalar_block
 from tearless.model.wiring import Wiring
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from tearless.result import Result
 
 
-class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
+class Flowsheet(Specified, Guarded, FlowsheetBlockData, FlowsheetBlock):
     """An IDAES flowsheet that solves all of its units at once.
 
     ``fluid`` and ``reactions`` serve every unit that has none of its own. Each is ours or a stock IDAES package.
@@ -45,6 +45,9 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         self._packages: list[tuple[Any, Any]] = []
         self._own_entries: dict[str, tuple[Any, dict[str, Entry]]] = {}
         self._compiled: Any = None
+        self.rewritten_by: str | None = None
+        self._tripwire = Tripwire()
+        self._record = SpecificationRecord()
         self.arcs = Block()
         self.overall = Overall()
         self.reactions = ReactionConstants()
@@ -107,6 +110,16 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
         return solve(self, rtol=rtol, start=start, time_limit=time_limit, verbose=verbose)
 
+    def to_pyomo(self, *, rtol: float = 1e-6, start: Result | None = None, time_limit: Any = None) -> ConcreteModel:
+        """Solve, and return every equation on the converged mesh as a plain Pyomo model that holds the solution.
+
+        Each path is a component, as in ``model.reactor.conversion["A"]``. Your own variables, constraints and
+        objective come along; discrete variables are relaxed for the start only. The keywords are those of ``solve``.
+        """
+        from tearless.export import to_pyomo
+
+        return to_pyomo(self, rtol=rtol, start=start, time_limit=time_limit)
+
     def draw(self, path: Any = None) -> str:
         """The flowsheet as SVG, which also displays in Jupyter. Given a path, it writes the file too."""
         from tearless.report.diagram import draw
@@ -123,34 +136,20 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
 
     __str__ = __repr__
 
-    def _solve_for_pyomo(self, time_limit: float | None, verbose: bool) -> None:
-        if next(self.component_data_objects(Objective, active=True), None) is None:
-            self.solve(time_limit=time_limit, verbose=verbose)
-        else:
-            from tearless.studies.optimize import optimize_objective
+    def refuse_if_incomplete(self, tool: str, units: list[Any] | None = None) -> None:
+        """Refuse a tool that would miss a default equation of the flowsheet, or of some of its units."""
+        from tearless.steady.structure import fallbacks_in_use
 
-            optimize_objective(self, time_limit=time_limit, verbose=verbose)
+        self.refresh()
+        for fallback in fallbacks_in_use(self):
+            if units is None or any(fallback.equation.parent_block() is unit for unit in units):
+                raise InputError(
+                    f'{tool} would miss a default that only Tearless applies: "{fallback.note}" {REMEDY} Or fix '
+                    f"{fallback.variable.name}, or make it an unknown with fs.free."
+                )
 
-    @contextmanager
-    def trial(self) -> Iterator[None]:
-        """A ``with`` block after which every specification is as it was before, whatever was fixed or freed in it."""
-        variables = [(x, x.fixed, x.value) for x in self.component_data_objects(Var)]
-        specified = {id(entry) for entry in self.entries().values() if entry.is_specified}
-        fallbacks = [(fallback, fallback.is_declined) for fallback in self.wiring.fallbacks]
-        try:
-            yield
-        finally:
-            for entry in self.entries().values():
-                if entry.equation is not None:
-                    (entry.equation.activate if id(entry) in specified else entry.equation.deactivate)()
-                    entry.target.fixed = True
-            for variable, was_fixed, number in variables:
-                if was_fixed:
-                    variable.fix(number, skip_validation=True)
-                else:
-                    variable.unfix()
-            for fallback, was_declined in fallbacks:
-                fallback.is_declined = was_declined
+    def note_rewriting(self, transformation: str) -> None:
+        self.rewritten_by = transformation
 
     def entry(self, path: str) -> Entry:
         """What a path names."""
@@ -169,13 +168,6 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         for name in [*self.wiring.units, "overall", "reactions", *own]:
             found |= self._entries_under(name)
         return found
-
-    def specified_entries(self, entries: dict[str, Entry] | None = None) -> dict[str, Entry]:
-        first: dict[int, tuple[str, Entry]] = {}
-        for path, entry in (entries or self.entries()).items():
-            if entry.is_specified:
-                first.setdefault(id(entry.handle), (path, entry))
-        return dict(first.values())
 
     def _entries_under(self, name: str) -> dict[str, Entry]:
         component = self.component(name) if name.isidentifier() else None
@@ -196,9 +188,7 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         """Bring up to date the equations that depend on the wiring."""
         if self.wiring.has_changed:
             self.overall.update(self.wiring)
-            recycles = self.wiring.recycles()
-            for unit in self.wiring.units.values():
-                unit.note_recycles({link.destination.name for link in recycles if link.destination.unit is unit})
+            self.wiring.tell_of_recycles()
             self.wiring.has_changed = False
 
     def package_for(self, fluid: Any, user: str) -> Any:
@@ -259,6 +249,9 @@ class Flowsheet(FlowsheetBlockData, FlowsheetBlock):
         if isinstance(component, UnitModelBlockData):
             self.wiring.units[name] = component if isinstance(component, Unit) else StockUnit(component)
             self.wiring.has_changed = True
+        if component.ctype is Block and (record := self.component("_record")) is not None:
+            super().del_component(record)
+            super().add_component("_record", record)
 
     def del_component(self, name_or_object: Any) -> None:
         component = self.component(name_or_object)

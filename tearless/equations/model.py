@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base.units_container import UnitsError
-from pyomo.environ import Reals, Var
+from pyomo.environ import Block, Reals, Var
 
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level, axis_of
 from tearless.errors import InputError, SolveError
 from tearless.model.dimensions import unit_text, units_in
+from tearless.model.specifications import Specified
 from tearless.quantities import read_unit
+from tearless.solver.nlp.statement import refuse_discrete
 from tearless.wording import require_flowsheet
 
 _PLAIN = (float, int, type(None))
@@ -242,6 +244,7 @@ def _reading(leaf: Any) -> tuple[float, float, float, bool]:
         present, low, high, is_fixed = leaf._value, leaf._lb, leaf._ub, leaf._fixed
     else:
         present, (low, high), is_fixed = leaf.value, leaf.bounds, leaf.fixed
+        refuse_discrete([] if is_fixed else [leaf])
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     if present is None or not math.isfinite(present):
         if is_fixed:
@@ -254,6 +257,7 @@ def compiled(flowsheet: Any) -> Model:
     """The flowsheet's model, holding Pyomo's present values. Only what has changed since last time is compiled."""
     require_flowsheet(flowsheet)
     flowsheet.refresh()
+    _refuse_altered(flowsheet)
     known: Model | None = flowsheet._compiled
     kept = known.part_of if known else {}
     parts = []
@@ -262,6 +266,7 @@ def compiled(flowsheet: Any) -> Model:
         parts.append(part if part and not part.is_stale else Level(unit.outline.block, name, unit))
     own = kept.get(None)
     if not (known and own and parts == known.parts[:-1] and not own.is_stale):
+        _refuse_nested(flowsheet)
         own = Level(flowsheet, "flowsheet", None, skipped={id(part.block) for part in parts})
         for constraint in [row.origin for row in own.rows] + own.inequalities:
             if (
@@ -269,11 +274,43 @@ def compiled(flowsheet: Any) -> Model:
                 and not constraint.parent_block().local_name.endswith("_expanded")
             ):
                 check_si_units(constraint.expr, f"The constraint {constraint.name}")
-        known = flowsheet._compiled = Model(flowsheet, [*parts, own])
+        known = Model(flowsheet, [*parts, own])
+        refuse_discrete(leaf for leaf, is_fixed in zip(known.leaves, known.fixed, strict=True) if not is_fixed)
+        refuse_discrete(variable for axis in known.axes for variable in axis.variables[1:])
+        flowsheet._compiled = known
     else:
         known.read()
     known.effort = Effort()
     return known
+
+
+def _refuse_altered(flowsheet: Any) -> None:
+    """Refuse a unit that is switched off, or whose equations are no longer those that it declared."""
+    for unit in flowsheet.wiring.units.values():
+        block = unit.outline.block
+        holder = block.parent_block()
+        if not holder.active:
+            raise InputError(f"{holder.name} is deactivated, so there is nothing to solve. Activate it first.")
+        if not block.active:
+            raise InputError(
+                f"{block.name} is deactivated, but streams cannot pass a unit that has no equations. Activate it, or "
+                f"remove it with del fs.{block.local_name} and connect its neighbours."
+            )
+        if transformation := getattr(holder, "rewritten_by", None):
+            raise InputError(
+                f"The transformation {transformation} has rewritten {holder.name}, which is now plain constraints. "
+                'Solve it alone with SolverFactory("tearless"), or transform fs.to_pyomo() and keep the flowsheet.'
+            )
+
+
+def _refuse_nested(flowsheet: Any) -> None:
+    known = {id(unit.outline.block.parent_block()) for unit in flowsheet.wiring.units.values()}
+    for inner in flowsheet.component_data_objects(Block, active=True):
+        if isinstance(inner, Specified) and id(inner) not in known and inner.wiring.units:
+            raise InputError(
+                f"{inner.name} is a flowsheet inside another, and a study takes only one. Solve them together with "
+                'SolverFactory("tearless"), or set all the units on one flowsheet.'
+            )
 
 
 def _is_si(unit: str) -> bool:

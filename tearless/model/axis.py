@@ -12,7 +12,9 @@ from pyomo.core.base.units_container import PintUnitExtractionVisitor
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.environ import Block, Constraint, Param
 
+from tearless.errors import InputError
 from tearless.model.entries import Entry
+from tearless.model.foreign_tools import REMEDY, Guarded, Tripwire
 from tearless.model.stream import ENERGY_KEY, Stream, Vessel
 
 
@@ -23,6 +25,11 @@ class Integral(UnaryFunctionExpression):
 
     def __init__(self, args: tuple[Any], *_: Any) -> None:
         super().__init__(args, "integral", _unknown)
+
+    @property
+    def name(self) -> str:
+        """Pyomo's walkers ask for this to look up how to write or differentiate a function."""
+        raise InputError(f"This tool cannot see the balances along a unit, which only Tearless meshes. {REMEDY}")
 
 
 def _unknown(_: float) -> float:
@@ -76,7 +83,7 @@ def balance_words(name: str, key: Any) -> str:
     return words if key in (None, ENERGY_KEY) else f"{words} of {str(key).strip()}"
 
 
-class Axis(ScalarBlock):
+class Axis(Guarded, ScalarBlock):
     """A block whose variables are functions of ``position``, from 0 to 1, and whose constraints hold at every point.
 
     The solver meshes it, so the Pyomo model never grows and never needs rebuilding. An axis may hold another one, as
@@ -93,6 +100,11 @@ class Axis(ScalarBlock):
         self.columns: Callable[[], dict[str, Entry]] = dict
         self.position = Param(mutable=True, initialize=0.5)
         self.integral_form = Block()
+        self._tripwire = Tripwire()
+
+    def refuse_if_incomplete(self, tool: str) -> None:
+        unit = self.parent_block().name
+        raise InputError(f"{tool} cannot see the balances along {unit}, which only Tearless meshes. {REMEDY}")
 
     def add_balance(
         self,

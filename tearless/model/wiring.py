@@ -122,6 +122,11 @@ class Wiring:
         place = {side: number for number, side in enumerate(self.side_order())}
         return [link for link in self.links if place.get(link.source.side, -1) >= place.get(link.destination.side, 0)]
 
+    def tell_of_recycles(self) -> None:
+        recycles = self.recycles()
+        for unit in self.units.values():
+            unit.note_recycles({link.destination.name for link in recycles if link.destination.unit is unit})
+
     def groups(self) -> list[list[Member]]:
         """The units in order of flow, gathered into loops of material or heat. A unit outside loops stands alone."""
         place: dict[Member, int] = {}

@@ -21,7 +21,7 @@ from pyomo.opt import SolverResults
 from tearless.errors import InputError
 from tearless.solver.native_output import captured_native_output
 from tearless.solver.nlp import results as pyomo_results
-from tearless.solver.nlp.delegate import self_solving_block, solve_delegated
+from tearless.solver.nlp.delegate import flowsheets_in, solve_delegated
 from tearless.solver.nlp.program import program_for
 from tearless.solver.nlp.strategy import solve_program
 
@@ -81,8 +81,8 @@ class TearlessSolver:
         started = time.monotonic()
         verbose = bool(tee) or logfile is not None
         with _routed_output(bool(tee), logfile):
-            if (block := self_solving_block(model)) is not None:
-                results = solve_delegated(block, timelimit, verbose, load_solutions)
+            if flowsheets := flowsheets_in(model):
+                results = solve_delegated(model, flowsheets, timelimit, verbose, load_solutions)
             else:
                 results = _solve(model, self._ipopt_options(chosen), timelimit, verbose, load_solutions)
         results.solver.name = self.name

@@ -14,10 +14,11 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, maxi
 
 from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
-from tearless.equations.model import Model, Selection
+from tearless.equations.model import Model, Selection, compiled
 from tearless.equations.system import System
 from tearless.errors import InputError, SpecificationError
 from tearless.model.axis import Closure
+from tearless.model.member import Fallback
 from tearless.steady.problem import system_of
 from tearless.wording import listed
 
@@ -90,6 +91,7 @@ class Freedom:
     lacking: int
     surplus: int
     loose: frozenset[int]
+    selection: Selection
 
 
 def freedom_of(model: Model) -> Freedom:
@@ -97,7 +99,21 @@ def freedom_of(model: Model) -> Freedom:
         analysis = _Analysis(model, frozenset())
         analysis.settle(model.flowsheet.wiring.fallbacks)
     free, partition = analysis.selection.free, analysis.partition
-    return Freedom(partition.lacking, partition.surplus, frozenset(free[partition.loose_columns[: len(free)]].tolist()))
+    loose = frozenset(free[partition.loose_columns[: len(free)]].tolist())
+    return Freedom(partition.lacking, partition.surplus, loose, analysis.selection)
+
+
+def fallbacks_in_use(flowsheet: Any) -> list[Fallback]:
+    """The inactive equations that a solve would add. If the flowsheet cannot be analysed, all that it might."""
+    open_ = [x for x in flowsheet.wiring.fallbacks if not (x.is_declined or x.variable.fixed or x.equation.active)]
+    if not open_:
+        return []
+    try:
+        model = compiled(flowsheet)
+        used = {id(model.rows[row].origin) for row in freedom_of(model).selection.rows}
+    except InputError:
+        return open_
+    return [fallback for fallback in open_ if id(fallback.equation) in used]
 
 
 class _Analysis:

@@ -46,7 +46,7 @@ def reading_of(flowsheet: Any, given: Any, words: str) -> Reading:
                 f"{words} uses {variable.name}, which is not in this flowsheet. Set it first: fs.name = ..."
             )
     if isinstance(given, Output):
-        return reading_of(flowsheet, given.local_name, words)
+        return Reading(given.local_name.strip(), given._entry)
     if given.is_variable_type():
         for path, entry in flowsheet.entries().items():
             if entry.is_variable and entry.numerator is given:

@@ -1,53 +1,72 @@
-"""Let a block that knows how to solve itself, such as a flowsheet with its start-up and meshes, do so."""
+"""Hand a model with flowsheets in it to their own method, with its start-up, meshes and audit."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Var
+from pyomo.core import Block, Suffix, Var
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.base.suffix import Suffix
 from pyomo.opt import SolverResults, TerminationCondition
 
-from tearless.errors import SolveError
+from tearless.errors import InputError, SolveError
 from tearless.solver.nlp.results import Point, attach, new_results
+from tearless.solver.nlp.statement import active_components
 
 
-def self_solving_block(model: Any) -> Any:
-    """The one block with a `_solve_for_pyomo` method that holds everything active in `model`, or None."""
-    found, pending = [], list(model.values()) if model.is_indexed() else [model]
-    while pending:
-        block = pending.pop()
-        if hasattr(block, "_solve_for_pyomo"):
-            found.append(block)
-        elif _states_something(block):
-            return None
-        else:
-            pending.extend(block.component_data_objects(Block, active=True, descend_into=False))
-    return found[0] if len(found) == 1 else None
+def _is_flowsheet(block: Any) -> bool:
+    """Without importing IDAES, which a plain model does not need."""
+    return hasattr(type(block), "to_pyomo")
 
 
-def _states_something(block: Any) -> bool:
-    kinds = {Constraint, Objective} | {
-        kind for kind in block.collect_ctypes(active=True, descend_into=False) if issubclass(kind, ActiveComponent)
-    }
-    return any(True for _ in block.component_data_objects(kinds - {Block, Suffix}, active=True, descend_into=False))
+def flowsheets_in(model: Any) -> list[Any]:
+    """The active flowsheets at any depth. None if a transformation has made plain constraints of them all."""
+    roots = list(model.values()) if model.is_indexed() else [model]
+    found = [block for block in [*roots, *active_components(model, Block)] if _is_flowsheet(block)]
+    outer = model.parent_block()
+    while outer is not None and not found:
+        if _is_flowsheet(outer):
+            outer.refuse_if_incomplete("The solver", roots)
+        outer = outer.parent_block()
+    return found if not all(flowsheet.rewritten_by for flowsheet in found) else []
 
 
-def solve_delegated(block: Any, time_limit: float | None, verbose: bool, load_solutions: bool) -> SolverResults:
-    before = [] if load_solutions else [(item, item.value) for item in block.component_data_objects(Var)]
+def _stated_outside(block: Any) -> Iterator[Any]:
+    """The active components that are in no flowsheet, other than blocks and suffixes."""
+    for member in block.values() if block.is_indexed() else [block]:
+        if member.active and not _is_flowsheet(member):
+            for component in member.component_objects(active=True, descend_into=False):
+                if component.ctype is Block:
+                    yield from _stated_outside(component)
+                elif isinstance(component, ActiveComponent) and component.ctype is not Suffix:
+                    yield component
+
+
+def solve_delegated(
+    model: Any, flowsheets: list[Any], time_limit: float | None, verbose: bool, load_solutions: bool
+) -> SolverResults:
+    from tearless.enclosing import EnclosingModel
+    from tearless.studies.stated import solve_as_stated
+
+    if not model.active:
+        raise InputError(f"{model.name} is deactivated, so there is nothing to solve. Activate it first.")
+    is_alone = len(flowsheets) == 1 and next(_stated_outside(model), None) is None
+    whole = flowsheets[0] if is_alone else EnclosingModel(model, flowsheets)
+    before = [] if load_solutions else [(item, item.value) for item in model.model().component_data_objects(Var)]
     started = time.monotonic()
     try:
-        block._solve_for_pyomo(time_limit, verbose)
+        solve_as_stated(whole, time_limit=time_limit, verbose=verbose)
     except SolveError as error:
         late = time_limit is not None and time.monotonic() - started >= time_limit
         condition = TerminationCondition("maxTimeLimit" if late else getattr(error, "termination", "noSolution"))
-        return new_results(block, condition, str(error))
+        return new_results(model, condition, str(error))
     else:
-        results = new_results(block, TerminationCondition.optimal, "Solution found")
+        results = new_results(model, TerminationCondition.optimal, "Solution found")
         if not load_solutions:
-            solved = (item for item in block.component_data_objects(Var) if not item.fixed and item.value is not None)
+            solved = (item for item, _ in before if not item.fixed and item.value is not None)
             attach(results, Point([(item, {"Value": item.value}) for item in solved]))
         return results
     finally:
+        if not is_alone:
+            whole.release()
         for variable, number in before:
             variable.set_value(number, skip_validation=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tearless.errors import InputError
 from tearless.solver.buffered import Buffered
 from tearless.solver.ipopt import Vector
-from tearless.solver.nlp.statement import Statement, known_value, read_parts
+from tearless.solver.nlp.statement import Statement, known_value, read_parts, refuse_discrete
 from tearless.solver.nlp.switches import Switches, free_flags
 
 Indices = NDArray[np.intp]
@@ -148,10 +148,7 @@ def _triplet(sparsity: casadi.Sparsity) -> tuple[Indices, Indices]:
 
 def _range(variable: Any) -> tuple[float, float, float]:
     """A free variable's lower bound, starting value and upper bound."""
-    if not variable.is_continuous():
-        raise InputError(f"The variable {variable.name} is discrete. Fix it, or give it a continuous domain.")
-    if variable.ctype.__name__ == "DerivativeVar":
-        raise InputError(f"The derivative {variable.name} is not discretised. Apply a pyomo.dae transformation first.")
+    refuse_discrete([variable])
     lower, upper = variable.bounds
     lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
     start = 0.0 if variable.value is None else variable.value

@@ -37,10 +37,33 @@ def read_parts(model: Any) -> tuple[list[Any], Any]:
 def _refuse_other_kinds(model: Any) -> None:
     for block in model.values() if model.is_indexed() else (model,):
         for kind in block.collect_ctypes(active=True):
-            if issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix):
-                for component in block.component_data_objects(kind, active=True):
-                    remedy = _REMEDIES.get(kind.__name__, "Deactivate it, or rewrite it as smooth constraints.")
-                    raise InputError(f"The solver cannot take the {kind.__name__} {component.name}. {remedy}")
+            if is_unread(kind):
+                refuse_unread(block.component_data_objects(kind, active=True))
+
+
+def is_unread(kind: type) -> bool:
+    """Whether components of this kind state something that is no smooth constraint or objective."""
+    return issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix)
+
+
+def refuse_unread(components: Iterable[Any], remedy: str = "Deactivate it, or rewrite it as smooth constraints.") -> None:
+    for component in components:
+        kind = component.ctype.__name__
+        raise InputError(f"The solver cannot take the {kind} {component.name}. {_REMEDIES.get(kind, remedy)}")
+
+
+def refuse_discrete(unknowns: Iterable[Any]) -> None:
+    """Refuse what a continuous solver would quietly relax, or take for an ordinary variable."""
+    for variable in unknowns:
+        if not variable.is_continuous():
+            raise InputError(
+                f"The variable {variable.name} is discrete. Fix it, give it a continuous domain, or use a "
+                "mixed-integer solver such as MindtPy; for a flowsheet, on fs.to_pyomo()."
+            )
+        if variable.ctype.__name__ == "DerivativeVar":
+            raise InputError(
+                f"The derivative {variable.name} is not discretised. Apply a pyomo.dae transformation first."
+            )
 
 
 class Statement:

@@ -1,0 +1,109 @@
+"""Refusing the writers and transformations of Pyomo that would see only part of a flowsheet.
+
+Pyomo has no hook for either. But every writer asks each block for its components of unknown kinds, and every
+transformation starts in one of two methods.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any
+
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.transformation import Transformation
+from pyomo.environ import Block
+from pyomo.gdp import Disjunct
+
+from tearless.errors import InputError
+
+REMEDY = "Use it on fs.to_pyomo(), a plain model that holds every equation."
+
+# Transformations, by their modules, that read no constraints but those of their own kinds of component.
+_SELF_CONTAINED = (
+    "pyomo.network.",
+    "pyomo.dae.",
+    "pyomo.mpec.",
+    "pyomo.gdp.plugins.fix_disjuncts",
+    "pyomo.contrib.cp.transform.logical_to_disjunctive",
+    "pyomo.contrib.piecewise.transform.piecewise_to_mip",
+    "pyomo.contrib.preprocessing.plugins.init_vars",
+    "pyomo.contrib.preprocessing.plugins.int_to_binary",
+    "pyomo.contrib.preprocessing.plugins.strip_bounds",
+    "pyomo.core.plugins.transform.discrete_vars",
+    "pyomo.core.plugins.transform.expand_connectors",
+    "pyomo.core.plugins.transform.logical_to_linear",
+    "pyomo.core.plugins.transform.relax_integrality",
+)
+# These rewrite what is inside disjuncts, and nothing else.
+_DISJUNCTIVE = tuple(f"pyomo.gdp.plugins.{name}" for name in ("bigm", "hull", "binary_multiplication", "gdp_var_mover"))
+
+
+class Tripwire(ActiveComponent):
+    """A kind of component that no writer knows. It is never active, so other tools pass it by."""
+
+    def __init__(self) -> None:
+        super().__init__(ctype=Tripwire)
+        self.deactivate()
+
+    def construct(self, data: Any = None) -> None:
+        self._constructed = True
+
+    def pprint(self, ostream: Any = None, verbose: bool = False, prefix: str = "") -> None:
+        """It has nothing to show."""
+
+
+class Guarded:
+    """A block that may mean more than its active constraints say. It must hold a ``Tripwire``."""
+
+    def refuse_if_incomplete(self, tool: str) -> None:
+        """Raise an ``InputError`` if a tool that reads only the active constraints would miss something."""
+        raise NotImplementedError
+
+    def note_rewriting(self, transformation: str) -> None:
+        """Learn that a transformation has been at the constraints."""
+
+    def component_data_objects(self, ctype: Any = None, *arguments: Any, **options: Any) -> Iterator[Any]:
+        if ctype is Tripwire:
+            self.refuse_if_incomplete("This writer or solver")
+            return iter(())
+        found: Iterator[Any] = super().component_data_objects(ctype, *arguments, **options)  # type: ignore[misc]
+        return found
+
+
+def _guarded_blocks(model: Any) -> list[Any]:
+    roots = model.values() if model.is_indexed() else [model]
+    blocks = (x for root in roots for x in root.block_data_objects(active=True, descend_into=(Block, Disjunct)))
+    return [block for block in blocks if isinstance(block, Guarded)]
+
+
+def _is_in_disjunct(block: Any) -> bool:
+    while block is not None and block.ctype is not Disjunct:
+        block = block.parent_block()
+    return block is not None
+
+
+def _checked(method: Callable[..., Any], is_in_place: bool) -> Callable[..., Any]:
+    @wraps(method)
+    def transform(self: Any, model: Any, **options: Any) -> Any:
+        module, name = type(self).__module__, type(self).__name__
+        if module.startswith(_SELF_CONTAINED) or not isinstance(model, Block | Block._ComponentDataClass):
+            return method(self, model, **options)
+
+        def affected(root: Any) -> list[Any]:
+            return [x for x in _guarded_blocks(root) if not module.startswith(_DISJUNCTIVE) or _is_in_disjunct(x)]
+
+        blocks = affected(model)
+        for block in blocks:
+            block.refuse_if_incomplete(f"The transformation {name}")
+        outcome = method(self, model, **options)
+        for block in blocks if is_in_place or not blocks else affected(outcome):
+            block.note_rewriting(name)
+        return outcome
+
+    return transform
+
+
+# A model without a flowsheet is transformed just as before.
+Transformation.apply_to = _checked(Transformation.apply_to, is_in_place=True)
+Transformation.create_using = _checked(Transformation.create_using, is_in_place=False)
