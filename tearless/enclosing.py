@@ -61,8 +61,6 @@ class EnclosingModel(Specified):
         """A loop through several flowsheets is a recycle too. Each forgets it again before its own next solve."""
         if self.wiring.has_changed:
             self.wiring.tell_of_recycles()
-            for flowsheet in self.flowsheets:
-                flowsheet.wiring.has_changed = False
             self.wiring.has_changed = False
 
     def release(self) -> None:

@@ -211,6 +211,18 @@ class Flowsheet(Specified, Guarded, FlowsheetBlockData, FlowsheetBlock):
         self._packages.append((fluid, package))
         return package
 
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            raise InputError(
+                f"A flowsheet holds no values. Read fs.solve()[{index!r}], or fs.expression({index!r}) for Pyomo."
+            )
+        return super().__getitem__(index)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if isinstance(index, str):
+            raise InputError(f"Assigning to fs[{index!r}] specifies nothing. Use fs.fix({index!r}, value).")
+        super().__setitem__(index, value)
+
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, UnitModelBlockData):
             self._check_unit(name, value)

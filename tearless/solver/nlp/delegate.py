@@ -6,10 +6,11 @@ from typing import Any
 
 from pyomo.core import Block, Suffix, Var
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import SolverResults, TerminationCondition
 
 from tearless.errors import InputError, SolveError
-from tearless.solver.nlp.results import Point, attach, new_results
+from tearless.solver.nlp.results import Point, attach, fill_suffixes, new_results
 from tearless.solver.nlp.statement import active_components
 
 
@@ -45,6 +46,7 @@ def solve_delegated(
     model: Any, flowsheets: list[Any], time_limit: float | None, verbose: bool, load_solutions: bool
 ) -> SolverResults:
     from tearless.enclosing import EnclosingModel
+    from tearless.export.multipliers import multipliers_of
     from tearless.studies.stated import solve_as_stated
 
     if not model.active:
@@ -54,16 +56,22 @@ def solve_delegated(
     before = [] if load_solutions else [(item, item.value) for item in model.model().component_data_objects(Var)]
     started = time.monotonic()
     try:
-        solve_as_stated(whole, time_limit=time_limit, verbose=verbose)
+        result = solve_as_stated(whole, time_limit=time_limit, verbose=verbose)
     except SolveError as error:
         late = time_limit is not None and time.monotonic() - started >= time_limit
         condition = TerminationCondition("maxTimeLimit" if late else getattr(error, "termination", "noSolution"))
         return new_results(model, condition, str(error))
     else:
         results = new_results(model, TerminationCondition.optimal, "Solution found")
-        if not load_solutions:
-            solved = (item for item, _ in before if not item.fixed and item.value is not None)
-            attach(results, Point([(item, {"Value": item.value}) for item in solved]))
+        point = Point([])
+        if not model.is_indexed() and any(active_import_suffix_generator(model)):
+            left = None if time_limit is None else max(started + time_limit - time.monotonic(), 0)
+            point = multipliers_of(whole, result, left)
+        if load_solutions:
+            fill_suffixes(model, point)
+        else:
+            solved = [(x, {"Value": x.value}) for x, _ in before if not x.fixed and x.value is not None]
+            attach(results, Point([*solved, *point.variables], point.constraints))
         return results
     finally:
         if not is_alone:

@@ -103,6 +103,10 @@ def load(model: Any, point: Point) -> None:
     for variable, entry in point.variables:
         variable.set_value(entry["Value"], skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
+    fill_suffixes(model, point)
+
+
+def fill_suffixes(model: Any, point: Point) -> None:
     for name, suffix in () if model.is_indexed() else active_import_suffix_generator(model):
         suffix.clear_all_values()
         key = "Dual" if name == "dual" else name
