@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.environ import Any as AnyIndex
-from pyomo.environ import Block, Constraint, Expression, Objective, Param, Var
+from pyomo.environ import Any as AnyValue
+from pyomo.environ import Block, Constraint, Expression, Objective, Param, Set, Var
 
 Index = tuple[Any, ...]
 
@@ -59,16 +59,25 @@ class Components:
         return self._member(self.block_like(parent), block.parent_component().local_name, _index_of(block), Block)
 
     def _member(
-        self, holder: Any, name: str, index: Index, kind: type, content: Any = None, doc: str | None = None, key: str = ""
+        self,
+        holder: Any,
+        name: str,
+        index: Index,
+        kind: type,
+        content: Any = None,
+        doc: str | None = None,
+        key: str = "",
     ) -> Any:
         identity = id(holder), name, kind, bool(index), key
         if identity not in self._made:
             while hasattr(holder, name):
                 name += "_"
-            options = {Var: {"dense": not index}, Param: {"mutable": True, "within": AnyIndex}}.get(kind, {})
-            self._made[identity] = kind(*[AnyIndex] * bool(index), doc=doc, **options)
+            options = {Var: {"dense": not index}, Param: {"mutable": True, "within": AnyValue}}.get(kind, {})
+            self._made[identity] = kind(*([Set(dimen=None)] if index else []), doc=doc, **options)
             holder.add_component(name, self._made[identity])
         component, at = self._made[identity], index[0] if len(index) == 1 else index or None
+        if index and at not in component.index_set():
+            component.index_set().add(at)
         if kind in (Constraint, Expression, Objective, Param):
             component[at] = content
         return component[at]

@@ -26,14 +26,18 @@ class Paths:
     All others are expressions, as are the variables whose ids are in ``computed``.
     """
 
-    def __init__(self, components: Components, entries: dict[str, Entry], result: Result, computed: Container[int]) -> None:
+    def __init__(
+        self, components: Components, entries: dict[str, Entry], result: Result, computed: Container[int]
+    ) -> None:
         self._components = components
         self.entries = {path: entry for path, entry in entries.items() if _has_value(result, path, entry)}
         self._places = stems_of(list(self.entries))
         self._own: dict[str, Any] = {}
         seen: set[int] = set()
         for path, entry in self.entries.items():
-            if (entry.is_variable or entry.is_specified) and not (id(entry.handle) in seen or id(entry.handle) in computed):
+            if (entry.is_variable or entry.is_specified) and not (
+                id(entry.handle) in seen or id(entry.handle) in computed
+            ):
                 seen.add(id(entry.handle))
                 self._own[path] = entry.handle
 

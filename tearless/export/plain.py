@@ -198,7 +198,9 @@ class Export:
             low, _, high = constraint.to_bounded_expression()
             for point, lower, body, upper in zip(places, *sides, strict=True):
                 limits = None if low is None else lower.expression, None if high is None else upper.expression
-                relation = (body.expression, limits[1]) if constraint.equality else (limits[0], body.expression, limits[1])
+                relation = (
+                    (body.expression, limits[1]) if constraint.equality else (limits[0], body.expression, limits[1])
+                )
                 self.twins[constraint] = self._components.like(constraint, Constraint, relation, point)
 
 
@@ -221,4 +223,8 @@ def _points_of(level: Level) -> list[Index]:
 def _profile_columns(axis: Level, result: Result) -> dict[str, Any]:
     """Those that the result has values for."""
     shown = result.profiles[axis.name.removesuffix(".axis")]
-    return {name: entry for name, entry in axis.block.columns().items() if name in shown and np.isfinite(shown[name][0]).any()}
+    return {
+        name: entry
+        for name, entry in axis.block.columns().items()
+        if name in shown and np.isfinite(shown[name][0]).any()
+    }

@@ -77,7 +77,10 @@ _PYOMO_S_OWN = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan
 _RULES: dict[int, tuple[Callable[..., Any], Callable[..., Any]]] = {
     **{code: (rule, rule) for code, rule in _SAME.items()},
     **{
-        getattr(casadi, f"OP_{name.upper()}"): (getattr(np, f"arc{name[1:]}" if name[0] == "a" else name), getattr(pyo, name))
+        getattr(casadi, f"OP_{name.upper()}"): (
+            getattr(np, f"arc{name[1:]}" if name[0] == "a" else name),
+            getattr(pyo, name),
+        )
         for name in (*_PYOMO_S_OWN, "floor", "ceil")
     },
     casadi.OP_LOG1P: (np.log1p, lambda x: pyo.log(1 + x)),

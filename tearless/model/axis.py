@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.units_container import PintUnitExtractionVisitor
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.environ import Block, Constraint, Param
+from pyomo.repn import standard_repn
 
 from tearless.errors import InputError
 from tearless.model.entries import Entry
@@ -29,7 +30,11 @@ class Integral(UnaryFunctionExpression):
     @property
     def name(self) -> str:
         """Pyomo's walkers ask for this to look up how to write or differentiate a function."""
-        raise InputError(f"This tool cannot see the balances along a unit, which only Tearless meshes. {REMEDY}")
+        _refuse()
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise InputError(f"This tool cannot see the balances along a unit, which only Tearless meshes. {REMEDY}")
 
 
 def _unknown(_: float) -> float:
@@ -37,6 +42,7 @@ def _unknown(_: float) -> float:
 
 
 PintUnitExtractionVisitor.node_type_method_map[Integral] = PintUnitExtractionVisitor._get_unit_for_single_child
+standard_repn._repn_collectors[Integral] = _refuse
 
 
 @dataclass(eq=False)

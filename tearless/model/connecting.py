@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.environ import Block, Constraint
-from pyomo.network import Arc
+from pyomo.network import Arc, Port
 
 from tearless.errors import InputError
 from tearless.model.member import Member, Side
@@ -162,10 +162,18 @@ def _expand(link: Link) -> None:
     leaving, arriving = link.source.port.vars, link.destination.port.vars
     for name in sorted(leaving):
         relations = [a == b for a, b in zip(leaving[name].values(), arriving[name].values(), strict=True)]
-        indexed = min(leaving[name], arriving[name], key=lambda member: member.dim())
+        port = min(link.source.port, link.destination.port, key=lambda port: port.vars[name].dim())
+        indexed = port.vars[name]
+        if indexed.is_indexed() and leaving[name].dim() != arriving[name].dim():
+            port._rules[name] = _equality_across_time, {}
         doc = f"{name} of the stream from {link.source.path} to {link.destination.path}"
         if indexed.is_indexed():
             equality = Constraint(indexed.index_set(), rule=dict(zip(indexed, relations, strict=True)), doc=doc)
         else:
             equality = Constraint(expr=relations[0], doc=doc)
         link.arc.expanded_block.add_component(f"{name}_equality", equality)
+
+
+def _equality_across_time(port: Any, name: str, index_set: Any) -> None:
+    """A rule of its own, since IDAES's scaling takes Pyomo's to mean equal indices at both ends."""
+    Port.Equality(port, name, index_set)

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any
 
+from pyomo.common.collections import ComponentSet
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.transformation import Transformation
-from pyomo.environ import Block
+from pyomo.environ import Block, Constraint, SOSConstraint, Var
 from pyomo.gdp import Disjunct
 
 from tearless.errors import InputError
@@ -36,7 +37,13 @@ _SELF_CONTAINED = (
     "pyomo.core.plugins.transform.relax_integrality",
 )
 # These rewrite what is inside disjuncts, and nothing else.
-_DISJUNCTIVE = tuple(f"pyomo.gdp.plugins.{name}" for name in ("bigm", "hull", "binary_multiplication", "gdp_var_mover"))
+_DISJUNCTIVE = tuple(
+    f"pyomo.gdp.plugins.{name}"
+    for name in (
+        *("between_steps", "bigm", "binary_multiplication", "gdp_var_mover", "hull", "multiple_bigm"),
+        *("partition_disjuncts", "transform_current_disjunctive_state"),
+    )
+)
 
 
 class Tripwire(ActiveComponent):
@@ -49,8 +56,8 @@ class Tripwire(ActiveComponent):
     def construct(self, data: Any = None) -> None:
         self._constructed = True
 
-    def pprint(self, ostream: Any = None, verbose: bool = False, prefix: str = "") -> None:
-        """It has nothing to show."""
+    def _pprint(self) -> tuple[list[Any], None, None, None]:
+        return [], None, None, None
 
 
 class Guarded:
@@ -64,9 +71,9 @@ class Guarded:
         """Learn that a transformation has been at the constraints."""
 
     def component_data_objects(self, ctype: Any = None, *arguments: Any, **options: Any) -> Iterator[Any]:
-        if ctype is Tripwire:
+        # Pyomo's older writers ask for special ordered sets instead, which nothing else has a use for.
+        if ctype is Tripwire or ctype is SOSConstraint:
             self.refuse_if_incomplete("This writer or solver")
-            return iter(())
         found: Iterator[Any] = super().component_data_objects(ctype, *arguments, **options)  # type: ignore[misc]
         return found
 
@@ -83,6 +90,11 @@ def _is_in_disjunct(block: Any) -> bool:
     return block is not None
 
 
+def _fingerprint(block: Any) -> tuple[ComponentSet, list[bool]]:
+    constraints = block.component_data_objects(Constraint, active=True)
+    return ComponentSet(x.expr for x in constraints), [x.fixed for x in block.component_data_objects(Var)]
+
+
 def _checked(method: Callable[..., Any], is_in_place: bool) -> Callable[..., Any]:
     @wraps(method)
     def transform(self: Any, model: Any, **options: Any) -> Any:
@@ -96,8 +108,13 @@ def _checked(method: Callable[..., Any], is_in_place: bool) -> Callable[..., Any
         blocks = affected(model)
         for block in blocks:
             block.refuse_if_incomplete(f"The transformation {name}")
+        before = [_fingerprint(block) for block in blocks]
         outcome = method(self, model, **options)
-        for block in blocks if is_in_place or not blocks else affected(outcome):
+        if is_in_place:
+            changed = [block for block, known in zip(blocks, before, strict=True) if _fingerprint(block) != known]
+        else:
+            changed = blocks and affected(outcome)
+        for block in changed:
             block.note_rewriting(name)
         return outcome
 

@@ -11,7 +11,7 @@ from tearless.equations.model import Model, compiled
 from tearless.errors import SolveError, SpecificationError
 from tearless.result import Result
 from tearless.solver.nlp.statement import fixed_beyond_bounds, refuse_discrete
-from tearless.steady.structure import structure_of
+from tearless.steady.structure import fallbacks_in_use, structure_of
 from tearless.studies.optimize import optimize
 from tearless.studies.readings import peaks_among
 from tearless.studies.solve import solve
@@ -37,8 +37,9 @@ def solve_as_stated(
         try:
             return optimize(flowsheet, **options)
         except SpecificationError:
-            # An objective that has nothing to choose is only a number.
-            if len(objectives) > 1 or _unsettled(compiled(flowsheet), used):
+            # An objective that has nothing to choose is only a number. But a limit may be meant for a default.
+            may_mean_choice = len(stated) > 1 and fallbacks_in_use(flowsheet)
+            if len(objectives) > 1 or may_mean_choice or _unsettled(compiled(flowsheet), used):
                 raise
     elif loose := _unsettled(model, used):
         raise SpecificationError(

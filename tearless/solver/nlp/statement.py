@@ -46,7 +46,9 @@ def is_unread(kind: type) -> bool:
     return issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix)
 
 
-def refuse_unread(components: Iterable[Any], remedy: str = "Deactivate it, or rewrite it as smooth constraints.") -> None:
+def refuse_unread(
+    components: Iterable[Any], remedy: str = "Deactivate it, or rewrite it as smooth constraints."
+) -> None:
     for component in components:
         kind = component.ctype.__name__
         raise InputError(f"The solver cannot take the {kind} {component.name}. {_REMEDIES.get(kind, remedy)}")
