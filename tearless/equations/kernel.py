@@ -10,6 +10,7 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
+from tearless.deadline import check_deadline
 from tearless.solver.buffered import Buffered
 from tearless.solver.translate import Translator
 
@@ -24,8 +25,10 @@ class Kernel:
     """
 
     def __init__(self, expressions: Iterable[tuple[Any, str]]) -> None:
-        translator = Translator()
-        outputs = [translator(expression, words) for expression, words in expressions]
+        translator, outputs = Translator(), []
+        for expression, words in expressions:
+            check_deadline()
+            outputs.append(translator(expression, words))
         self.leaves, self.named, self.size = translator.leaves, translator.named, len(outputs)
         self._inputs = casadi.vcat(translator.symbols) if self.leaves else casadi.SX(0, 1)
         self._outputs = casadi.densify(casadi.vcat(outputs)) if outputs else casadi.SX(0, 1)
@@ -39,11 +42,13 @@ class Kernel:
 
     @cached_property
     def jacobian(self) -> casadi.Function:
+        check_deadline()
         return casadi.Function("jacobian", [self._inputs], [casadi.jacobian(self._outputs, self._inputs)])
 
     @cached_property
     def hessian(self) -> casadi.Function:
         """The lower triangle of the Hessian of a weighted sum of the outputs."""
+        check_deadline()
         weights = casadi.SX.sym("weights", self.size)
         second = casadi.hessian(casadi.dot(weights, self._outputs), self._inputs)[0]
         return casadi.Function("hessian", [self._inputs, weights], [casadi.tril(second)])
@@ -59,6 +64,7 @@ class Kernel:
 
     def buffer(self, which: str, points: int) -> Buffered:
         """``"function"``, ``"jacobian"`` or ``"hessian"`` over several points, whose data lie one after another."""
+        check_deadline()
         found = self._buffers.get((which, points))
         if found is None:
             if len(self._buffers) >= _BUFFERS_KEPT:

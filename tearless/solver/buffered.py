@@ -4,6 +4,7 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
+from tearless.deadline import check_deadline
 from tearless.errors import SolveError
 
 
@@ -29,6 +30,7 @@ class Buffered:
             self._buffer.set_res(index, array.data)
 
     def __call__(self) -> None:
+        check_deadline()
         self._evaluate()
         if self._can_fail and self._buffer.ret():
             raise SolveError(f"The evaluation of {self.function.name()} failed.")
