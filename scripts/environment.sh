@@ -14,19 +14,19 @@ fail() {
 }
 
 is_supported() {
-    "$1" -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))' >/dev/null 2>&1
+    "$1" -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 14))' >/dev/null 2>&1
 }
 
 find_base_python() {
     if [ -n "${PYTHON:-}" ]; then
-        is_supported "$PYTHON" || fail "PYTHON=$PYTHON is not Python 3.10 to 3.13. Point it at one of those."
+        is_supported "$PYTHON" || fail "PYTHON=$PYTHON is not Python 3.10 to 3.14. Point it at one of those."
         base="$PYTHON"
         return
     fi
-    for base in python3 python3.13 python3.12 python3.11 python3.10 python; do
+    for base in python3 python3.14 python3.13 python3.12 python3.11 python3.10 python; do
         if is_supported "$base"; then return; fi
     done
-    fail "Python 3.10 to 3.13 is needed and none is on PATH. Install one, or set PYTHON to its path."
+    fail "Python 3.10 to 3.14 is needed and none is on PATH. Install one, or set PYTHON to its path."
 }
 
 locate_python() {

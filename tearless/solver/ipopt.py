@@ -1,20 +1,22 @@
-"""One quiet, interruptible run of IPOPT through cyipopt."""
+"""One quiet, interruptible run of IPOPT: through cyipopt, or where that is absent with the library in CasADi."""
 
-import signal
+import os
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any, Protocol
 
-import cyipopt
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tearless.errors import InputError
+from tearless.interrupts import diverted_interrupts
 from tearless.solver.native_output import captured_native_output
+from tearless.wording import one_of
 
 Vector = NDArray[np.float64]
 
@@ -28,12 +30,14 @@ STOPPED_BY_CALLBACK = 5
 FEASIBLE_POINT = 6
 ITERATION_LIMIT = -1
 RESTORATION_FAILED = -2
+STEP_FAILED = -3
 CPU_TIME_LIMIT = -4
 WALL_TIME_LIMIT = -5
 TOO_FEW_DEGREES_OF_FREEDOM = -10
 INVALID_PROBLEM = -11
 INVALID_OPTION = -12
 INVALID_NUMBER = -13
+OUT_OF_MEMORY = -102
 
 _MESSAGES = {
     SOLVED: "Optimal solution found",
@@ -49,7 +53,25 @@ _MESSAGES = {
     TOO_FEW_DEGREES_OF_FREEDOM: "There are more equations than unknowns",
     INVALID_PROBLEM: "The problem is invalid; a lower bound may exceed its upper bound",
     INVALID_NUMBER: "An equation or one of its derivatives is not a finite number",
+    STEP_FAILED: "The search direction could not be computed",
+    INVALID_OPTION: "An option is invalid",
+    OUT_OF_MEMORY: "There is not enough memory",
 }
+_BINDINGS = {"cyipopt": "cyipopt", "casadi": "tearless.solver.casadi_ipopt"}
+
+
+def load_binding() -> ModuleType:
+    """cyipopt if it is installed, else CasADi's IPOPT; or the one that the variable TEARLESS_IPOPT names."""
+    name = os.environ.get("TEARLESS_IPOPT") or ("cyipopt" if find_spec("cyipopt") else "casadi")
+    return import_module(_BINDINGS[one_of(name, list(_BINDINGS), "TEARLESS_IPOPT")])
+
+
+binding = load_binding()
+
+
+def version() -> tuple[int, ...]:
+    """The version of the IPOPT in use."""
+    return tuple(binding.IPOPT_VERSION)
 
 
 class Problem(Protocol):
@@ -119,7 +141,7 @@ def run_ipopt(
     if x.size == 0:
         raise InputError("There is nothing for IPOPT to solve for: free at least one variable.")
     guard = _Guard(problem, row_lower.size, time_limit)
-    nlp = cyipopt.Problem(x.size, row_lower.size, guard, lower, upper, row_lower, row_upper)
+    nlp = binding.Problem(x.size, row_lower.size, guard, lower, upper, row_lower, row_upper)
     try:
         # An empty file name stops IPOPT from reading an ipopt.opt that happens to lie in the working folder.
         settings = {"option_file_name": "", "sb": "yes", "print_level": 5, **(options or {})}
@@ -129,7 +151,8 @@ def run_ipopt(
             _set_option(nlp, name, value)
         if verbose:
             sys.stdout.flush()
-        with _deferred_interrupt(guard), np.errstate(all="ignore"):
+        # Ctrl-C could otherwise surface in the binding's own code, between IPOPT and the guard.
+        with diverted_interrupts(guard.stop), np.errstate(all="ignore"):
             x, info = nlp.solve(x, *(start_multipliers or ()))
     finally:
         nlp.close()
@@ -140,7 +163,7 @@ def run_ipopt(
         x=x,
         objective=float(info["obj_val"]),
         status=status,
-        message=_MESSAGES.get(status) or info["status_msg"].decode(),
+        message=_MESSAGES.get(status, f"IPOPT failed with the internal error {status}"),
         iterations=guard.iterations,
         multipliers=info["mult_g"],
         lower_multipliers=info["mult_x_L"],
@@ -151,7 +174,7 @@ def run_ipopt(
 class _Guard:
     """Stands between IPOPT and a problem, so that IPOPT only ever receives finite numbers.
 
-    MUMPS can crash on NaN, and cyipopt goes on with uninitialised memory after an exception. So both become evaluation
+    MUMPS can crash on NaN, and IPOPT goes on with uninitialised memory after an exception. So both become evaluation
     errors, which IPOPT answers by cutting its step or stopping.
     """
 
@@ -165,17 +188,20 @@ class _Guard:
         # IPOPT's C interface refuses constraints without any Jacobian entry: give it one explicit zero.
         self._pad_jacobian = row_count > 0 and np.size(self._jacobian_structure[0]) == 0
 
+    def stop(self, error: BaseException) -> None:
+        self.error = error
+
     def _finite(self, callback: Callable[..., Any], *arguments: Any) -> Any:
         if self.error is None:
             try:
                 values = callback(*arguments)
                 if np.isfinite(values).all():
                     return values
-            except (cyipopt.CyIpoptEvaluationError, FloatingPointError):
+            except (binding.CyIpoptEvaluationError, FloatingPointError):
                 pass
             except BaseException as error:
                 self.error = error
-        raise cyipopt.CyIpoptEvaluationError
+        raise binding.CyIpoptEvaluationError
 
     def objective(self, x: Vector) -> float:
         return float(self._finite(self._problem.objective, x))
@@ -203,28 +229,10 @@ class _Guard:
         return self.error is None and time.monotonic() < self._deadline
 
 
-@contextmanager
-def _deferred_interrupt(guard: _Guard) -> Iterator[None]:
-    """Hand Ctrl-C to the guard, as it could otherwise surface inside cyipopt's own glue code."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-
-    def record(*_: object) -> None:
-        guard.error = KeyboardInterrupt()
-
-    signal.signal(signal.SIGINT, record)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
 _accepted_options: dict[tuple[str, str], str | int | float] = {}
 
 
-def _set_option(nlp: cyipopt.Problem, name: str, value: object) -> None:
+def _set_option(nlp: Any, name: str, value: object) -> None:
     """Set an option, whose type only IPOPT knows: users write 100 for a real one, 1e3 or "50" for an integer."""
     key = (name, repr(value))
     if key in _accepted_options:

@@ -18,8 +18,8 @@ def test_it_uses_neither_ipopt_nor_the_mesh(monkeypatch):
     def refuse(*_, **__):
         raise AssertionError
 
-    for name in "cyipopt.Problem", "tearless.steady.march.March.run", "tearless.equations.level.Level.remesh":
-        monkeypatch.setattr(name, refuse)
+    for name in "solver.ipopt.binding.Problem", "steady.march.March.run", "equations.level.Level.remesh":
+        monkeypatch.setattr(f"tearless.{name}", refuse)
     assert solve_sequential(feed_effluent.build())["reactor.volume"].m == approx(7.9297, abs=5e-5)
 
 

@@ -1,12 +1,14 @@
 """`run_ipopt` on a problem small enough to write out: minimise x - log x, whose optimum is 1 at x = 1."""
 
 import signal
+import sys
 
 import numpy as np
 import pytest
 
 from tearless.errors import InputError
-from tearless.solver.ipopt import run_ipopt
+from tearless.solver import casadi_ipopt
+from tearless.solver.ipopt import load_binding, run_ipopt, version
 
 
 class Bowl:
@@ -63,19 +65,20 @@ def test_exceptions_propagate(callback):
         run(problem)
 
 
-def test_ctrl_c_propagates():
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_and_its_like_propagate(number):
     class Interrupted(Bowl):
         def hessian(self, *arguments):
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(number)
             return super().hessian(*arguments)
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    before = signal.signal(number, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             run(Interrupted())
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        assert signal.getsignal(number) is signal.default_int_handler
     finally:
-        signal.signal(signal.SIGINT, before)
+        signal.signal(number, before)
 
 
 def test_a_stray_options_file_is_ignored(tmp_path, monkeypatch):
@@ -95,3 +98,31 @@ def test_options_take_any_spelling_of_a_number(capfd):
     with pytest.raises(InputError, match="max_itr = 2"):
         run(Bowl(), options={"max_itr": 2})
     assert capfd.readouterr().out == ""
+
+
+def test_multipliers_have_the_documented_signs_and_restart_a_run():
+    """The slope 1 - 1/x is 1/2 at x = 2 and -1 at x = 1/2."""
+    free, exact = ([-np.inf], [np.inf]), {"tol": 1e-12}
+    by_row = run_ipopt(Bowl(), [10.0], free, ([2.0], [20.0]), options=exact)
+    by_lower = run_ipopt(Bowl(), [10.0], ([2.0], [20.0]), ([-1e3], [1e3]), options=exact)
+    by_upper = run_ipopt(Bowl(), [0.2], ([0.1], [0.5]), ([-1e3], [1e3]), options=exact)
+    found = by_row.multipliers[0], by_lower.lower_multipliers[0], by_upper.upper_multipliers[0]
+    assert found == pytest.approx((-0.5, 0.5, 1))
+    given, unmoved = ([-0.25], [0.5], [0.125]), {"warm_start_init_point": True, "max_iter": 0}
+    again = run_ipopt(Bowl(), [3.0], ([1.0], [9.0]), ([2.0], [20.0]), options=unmoved, start_multipliers=given)
+    assert (again.multipliers, again.lower_multipliers, again.upper_multipliers) == pytest.approx(np.array(given))
+
+
+def test_an_integer_too_large_for_ipopt_does_not_wrap_round():
+    with pytest.raises(InputError, match="max_iter"):
+        run(Bowl(), options={"max_iter": 2**32 + 1})
+
+
+def test_without_cyipopt_casadi_serves(monkeypatch):
+    monkeypatch.delenv("TEARLESS_IPOPT", raising=False)
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    assert load_binding() is casadi_ipopt
+    assert len(version()) == 3 and version()[0] == 3
+    monkeypatch.setenv("TEARLESS_IPOPT", "knitro")
+    with pytest.raises(InputError, match="'cyipopt' or 'casadi'"):
+        load_binding()
