@@ -16,8 +16,6 @@ from pyomo.core.base.transformation import Transformation
 from pyomo.environ import Block, Constraint, SOSConstraint, Var
 from pyomo.gdp import Disjunct
 
-from tearless.errors import InputError
-
 REMEDY = "Use it on fs.to_pyomo(), a plain model that holds every equation."
 
 # Transformations, by their modules, that read no constraints but those of their own kinds of component.

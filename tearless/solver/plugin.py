@@ -11,7 +11,6 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import cyipopt
 from pyomo.common.collections import Bunch
 from pyomo.common.enums import SolverAPIVersion
 from pyomo.core.base.block import Block, BlockData
@@ -19,6 +18,7 @@ from pyomo.environ import SolverFactory, SolverStatus  # pyomo.environ, so that 
 from pyomo.opt import SolverResults
 
 from tearless.errors import InputError
+from tearless.solver import ipopt
 from tearless.solver.native_output import captured_native_output
 from tearless.solver.nlp import results as pyomo_results
 from tearless.solver.nlp.delegate import flowsheets_in, solve_delegated
@@ -112,7 +112,7 @@ class TearlessSolver:
 
     def version(self) -> tuple[int, ...]:
         """The version of IPOPT."""
-        return tuple(cyipopt.IPOPT_VERSION)
+        return ipopt.version()
 
     @classmethod
     def api_version(cls) -> SolverAPIVersion:

@@ -9,13 +9,14 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from idaes.core import StateBlockData
 from idaes.core.util.exceptions import IdaesError
 from pyomo.environ import Block, Constraint, Var
 
 from tearless.equations.level import Level
+from tearless.equations.model import OutOfTime
 from tearless.model.stock import StockUnit
 from tearless.solver.nlp.program import program_for
 from tearless.solver.nlp.strategy import solve_program
@@ -23,7 +24,11 @@ from tearless.solver.plugin import use_as_idaes_solver
 from tearless.steady.continuation import ROUGH
 from tearless.steady.problem import Problem
 
+if TYPE_CHECKING:
+    from tearless.steady.unit_start import UnitStart
+
 _IPOPT = {"max_iter": 200}
+_MOST_FAILURES = 2
 
 
 def has_stock_equations(part: Level) -> bool:
@@ -31,8 +36,21 @@ def has_stock_equations(part: Level) -> bool:
     return not part.children and any(_state_of(row.origin) is not None for row in part.rows)
 
 
-def start_from_initialisers(problem: Problem, part: Level) -> bool:
-    """Solve one unit's problem from the guesses that the model holds. A failure leaves them as they were."""
+def start_from_initialisers(start: UnitStart, design: Problem | None, keeps_settings: bool) -> None:
+    """Meet a unit's design, or else rate it. This is the last resort, since it is slow; a failure changes nothing."""
+    if start.initialiser_failures >= _MOST_FAILURES or not has_stock_equations(start.part):
+        return
+    before = start.model.snapshot([start.part])
+    for problem in filter(None, [design, None if start.solved else start.rating]):
+        start.guess(keeps_settings)
+        if _initialised(problem, start.part):
+            start.solved = problem
+            return
+        start.initialiser_failures += 1
+    start.model.restore(before)
+
+
+def _initialised(problem: Problem, part: Level) -> bool:
     model, guessed = problem.model, problem.model.snapshot([part])
     ways: list[Callable[[Problem, Level], None]] = [_from_states]
     if isinstance(part.unit, StockUnit):
@@ -42,8 +60,10 @@ def start_from_initialisers(problem: Problem, part: Level) -> bool:
         with _posed(problem, part), use_as_idaes_solver(), _silenced():
             try:
                 way(problem, part)
-            except (IdaesError, ArithmeticError, ValueError) as error:
-                # It may still have got near enough, and Newton's method is the judge of that.
+            except OutOfTime:
+                raise
+            except Exception as error:
+                # A package may raise anything. It may still have got near enough, which Newton's method judges.
                 model.effort.say(f"The initialiser of {part.name} stopped: {error}")
             for leaf in problem.selection.free:
                 if (number := model.leaves[leaf].value) is not None:

@@ -16,7 +16,7 @@ from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
 from tearless.steady.square_ipopt import solve_with_ipopt
-from tearless.steady.stock_start import has_stock_equations, start_from_initialisers
+from tearless.steady.stock_start import start_from_initialisers
 from tearless.steady.two_way import two_way_starts
 
 
@@ -48,7 +48,7 @@ class UnitStart:
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
         self.plateau: float | None = None
-        self._design_failures = 0
+        self._design_failures = self.initialiser_failures = 0
 
     def solve(self, rtol: float) -> bool:
         """Solve for the present inlets: from the last solution if that is near, else from nothing."""
@@ -77,21 +77,9 @@ class UnitStart:
             self.solved = self.rating
         if design and (goal or not self._drag(design, rtol)):
             self._design_failures += 1
-        if self.solved is not (design or self.rating) and self.uses_ipopt and has_stock_equations(self.part):
-            self._initialise(design, keeps_settings)
+        if self.solved is not (design or self.rating) and self.uses_ipopt:
+            start_from_initialisers(self, design, keeps_settings)
         return self.solved is not None
-
-    def _initialise(self, design: Problem | None, keeps_settings: bool) -> None:
-        """The last resort, as it is slow."""
-        before = self.model.snapshot([self.part])
-        for problem in filter(None, [design, None if self.solved else self.rating]):
-            self.guess(keeps_settings)
-            if start_from_initialisers(problem, self.part):
-                self.solved = problem
-                if design and problem is not design:
-                    self._drag(design, ROUGH)
-                return
-        self.model.restore(before)
 
     def rate_at_plateau(self, rtol: float) -> bool:
         self.model.values[self.plan.held] = self.plateau

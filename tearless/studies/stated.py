@@ -4,17 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Objective
 
-from tearless.equations.model import Model, compiled
+from tearless.equations.model import Model, Selection, compiled
 from tearless.errors import SolveError, SpecificationError
 from tearless.result import Result
+from tearless.solver.nlp.program import program_for
 from tearless.solver.nlp.statement import fixed_beyond_bounds, refuse_discrete
-from tearless.steady.structure import fallbacks_in_use, structure_of
+from tearless.solver.nlp.strategy import solve_program
+from tearless.steady.problem import Problem
+from tearless.steady.results import result_of
+from tearless.steady.solve import effort_for
+from tearless.steady.stock_start import has_stock_equations
+from tearless.steady.structure import Structure, fallbacks_in_use, freedom_of, structure_of
 from tearless.studies.optimize import optimize
 from tearless.studies.readings import peaks_among
 from tearless.studies.solve import solve
+
+# Values are a start worth trying if this share of the constraints holds, as after a solve and a few changes.
+_SOLVED_SHARE = 0.9
 
 
 class BeyondBounds(SolveError):
@@ -34,6 +44,8 @@ def solve_as_stated(
         raise BeyondBounds(fault)
     options: dict[str, Any] = {"rtol": rtol, "start": start, "time_limit": time_limit, "verbose": verbose}
     if objectives:
+        if start is None and (result := _from_present_values(model, rtol, time_limit, verbose)):
+            return result
         try:
             return optimize(flowsheet, **options)
         except SpecificationError:
@@ -46,6 +58,30 @@ def solve_as_stated(
             f"An inequality uses {model.name_of(loose[0])}, which nothing settles. Fix it, or add an Objective."
         )
     return solve(flowsheet, **options)
+
+
+def _from_present_values(model: Model, rtol: float, time_limit: Any, verbose: bool) -> Result | None:
+    """Optimise a flowsheet of stock units as IDAES does, in one run from the values that an earlier solve has left.
+
+    Its decisions are often results, such as a flash's temperature, which ``optimize`` would not pick by itself.
+    """
+    flowsheet = model.flowsheet
+    if model.axes or not any(map(has_stock_equations, model.parts[:-1])) or fallbacks_in_use(flowsheet):
+        return None
+    model.effort = effort_for(time_limit, verbose)
+    program = program_for(flowsheet)
+    with np.errstate(all="ignore"):
+        holds = abs(program.violation(program.start)) < 1e-4
+    if holds.mean() < _SOLVED_SHARE:
+        return None
+    outcome = solve_program(program, {"max_iter": 200}, model.effort.seconds_left, verbose)
+    if not outcome.converged:
+        return None
+    leaves, selection = model.register(program.variables), freedom_of(model).selection
+    selection = Selection.of([*selection.free, *leaves], selection.rows)
+    model.values[leaves] = outcome.x
+    statistics = {"method": "IPOPT from the present values"}
+    return result_of(Problem(model, selection), Structure(selection, [], []), rtol, statistics)
 
 
 def _unsettled(model: Model, variables: list[Any]) -> list[Any]:

@@ -69,6 +69,16 @@ def test_an_objective_with_nothing_to_choose_is_only_a_number():
     assert solved(model).cost() == close(1 - math.exp(-1))
 
 
+def test_a_limit_on_a_default_is_not_taken_for_an_optimum():
+    model = enclosed(warm(reactor=CSTR(volume="1 m^3", thermal="isothermal")))
+    model.cool = pyo.Constraint(expr=model.fs.reactor.temperature <= quantity("380 K"))
+    model.made = pyo.Objective(expr=conversion(model.fs), sense=pyo.maximize)
+    with pytest.raises(SpecificationError, match="nothing to optimise"):
+        solved(model)
+    model.fs.free("reactor.temperature")
+    assert solved(model).fs.reactor.temperature() == close(380)
+
+
 def test_an_inequality_outside_is_not_ignored():
     model = enclosed(first_order(reactor=PFR(volume="1 m^3")))
     model.demand = pyo.Constraint(expr=conversion(model.fs) >= 0.9)

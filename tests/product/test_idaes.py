@@ -4,14 +4,18 @@ import math
 
 import pytest
 from idaes.core import FlowsheetBlock, PhysicalParameterBlock, UnitModelBlockData
+from idaes.core.util.model_statistics import degrees_of_freedom
 from idaes.models import unit_models as stock
 from idaes.models.properties.activity_coeff_models.BTX_activity_coeff_VLE import BTXParameterBlock
 from idaes.models.properties.examples.saponification_reactions import SaponificationReactionParameterBlock
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
+from idaes.models.properties.modular_properties import GenericParameterBlock
+from idaes.models.properties.modular_properties.examples import BT_ideal
 from pyomo.environ import (
     ConcreteModel,
     Constraint,
     Expression,
+    Objective,
     SolverFactory,
     Var,
     check_optimal_termination,
@@ -24,6 +28,7 @@ from scipy.optimize import brentq
 
 from flowsheets.feed_effluent import build, fed_flowsheet
 from tearless import Flowsheet, IdealGas, InputError, quantity
+from tearless.steady import stock_start
 from tests.units.chain import R, close, first_order, si
 from unit_models import CSTR, PFR, Feed, HeatExchanger, Mixer, Splitter
 
@@ -137,6 +142,45 @@ def test_a_stock_heater_and_flash_beside_our_units(has_exchanger):
     assert "flash.vap_outlet" in result.streams.index
     if has_exchanger:
         assert 330 < si(result, "exchanger.cold.outlet.temperature") < si(result, "exchanger.hot.outlet.temperature")
+
+
+def benzene_toluene_flash(feed_temperature):
+    fs = Flowsheet(fluid=GenericParameterBlock(**BT_ideal.configuration))
+    halves = {"benzene": 0.5, "toluene": 0.5}
+    fs.feed = Feed(molar_flow="1 mol/s", mole_fraction=halves, temperature=f"{feed_temperature} K", pressure="1 atm")
+    fs.flash = stock.Flash()
+    fs.connect(fs.feed, fs.flash)
+    fs.fix("flash.deltaP", "0 Pa")
+    return fs
+
+
+@pytest.mark.parametrize(("feed", "drum"), [(330, 330), (320, 368), (320, 420), (420, 310)])
+def test_a_stock_flash_starts_cold_at_any_vapour_fraction(feed, drum):
+    fs = benzene_toluene_flash(feed)
+    fs.fix(*(("flash.heat_duty", "0 W") if feed == drum else ("flash.vap_outlet.temperature", f"{drum} K")))
+    specifications = fs.specifications
+    expected = benzene_toluene_split(368, 101325) if drum == 368 else float(drum > 368)
+    assert si(fs.solve(), "flash.vap_outlet.flow_mol") == pytest.approx(expected, abs=1e-4)
+    assert fs.specifications == specifications
+    assert degrees_of_freedom(fs) == 0
+
+
+def test_a_stock_flash_is_left_to_its_own_initialiser_in_the_end(monkeypatch):
+    monkeypatch.setattr(stock_start, "_from_states", lambda problem, part: None)
+    fs = benzene_toluene_flash(330)
+    fs.fix("flash.heat_duty", "0 W")
+    assert si(fs.solve(), "flash.liq_outlet.flow_mol") == close(1, 1e-4)
+
+
+def test_a_solved_stock_flowsheet_is_optimised_from_where_it_is():
+    fs = benzene_toluene_flash(330)
+    fs.fix("flash.vap_outlet.temperature", "370 K")
+    fs.solve()
+    fs.free("flash.vap_outlet.temperature")
+    fs.enough = Constraint(expr=fs.flash.vap_outlet.flow_mol[0] >= benzene_toluene_split(368, 101325))
+    fs.cost = Objective(expr=fs.flash.heat_duty[0])
+    assert check_optimal_termination(SolverFactory("tearless").solve(fs))
+    assert value(fs.flash.vap_outlet.temperature[0]) == close(368, 1e-5)
 
 
 def test_it_is_idaes_underneath():

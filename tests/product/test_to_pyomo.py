@@ -79,7 +79,7 @@ def test_it_starts_at_the_solution_with_every_path_named(build):
 
 
 def test_idaes_finds_no_structural_fault_until_one_is_made():
-    model = feed_effluent.build().to_pyomo()
+    model = warm(reactor=PFR(conversion={"A": 0.5})).to_pyomo(rtol=1e-3)
     DiagnosticsToolbox(model).assert_no_structural_warnings(ignore_evaluation_errors=True)
     model.reactor.volume.fix()
     report = io.StringIO()
@@ -138,6 +138,11 @@ def test_the_user_s_parameters_and_profiles_come_along(tmp_path):
     assert "reactor_axis_balances" in (tmp_path / "tube.gms").read_text()
 
 
+def test_a_misspelt_species_is_no_new_variable():
+    with pytest.raises(KeyError):
+        first_order(reactor=CSTR(conversion={"A": 0.5})).to_pyomo().reactor.conversion["a"].fix(0.9)
+
+
 def test_a_limit_on_the_hot_spot_follows_the_design(tmp_path):
     model = warm(reactor=PFR(volume="2 m^3")).to_pyomo()
     model.reactor.volume.unfix()
@@ -160,7 +165,7 @@ def test_a_specified_hot_spot_is_an_equation_but_its_place_is_refused():
 def test_a_reaction_still_stops_when_its_reactant_runs_out(tmp_path):
     feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3", "B": "2 mol/m^3"}}
     reactions = [Reaction("A + B -> C", k="1 mol^0.5/m^1.5/s", orders={"A": 0.5, "B": 0})]
-    model = chain(Liquid(["A", "B", "C"]), reactions, feed, reactor=PFR(volume="3 m^3")).to_pyomo()
+    model = chain(Liquid(["A", "B", "C"]), reactions, feed, reactor=PFR(volume="3 m^3")).to_pyomo(rtol=1e-3)
     assert largest_residual(model) < 1e-10
     assert pyo.value(solved_elsewhere(model, tmp_path).reactor.outlet.molar_flow["C"]) == close(1)
 

@@ -12,7 +12,7 @@ import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.network import Arc, Port
 
-from tearless.errors import InputError, SolveError
+from tearless.errors import InputError
 from tearless.solver.nlp.program import program_for
 from tearless.solver.plugin import TearlessSolver, use_as_idaes_solver
 from tearless.solver.registration import register_solver
@@ -272,30 +272,60 @@ def test_bad_settings_are_refused(keywords, message):
         solve(bounded_model(pyo.minimize), **keywords)
 
 
-def test_a_block_that_solves_itself_is_left_to_it(model):
-    def find_root(time_limit, verbose):
-        if time_limit == 1000:
-            raise SolveError("The reactor runs away.")
-        model.sheet.z.value = -2.0
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda m: (m.off * m.y) ** 1.5,
+        lambda m: pyo.sqrt(m.off * m.y),
+        lambda m: m.off * pyo.log(m.off * m.y),
+        lambda m: (1 - m.on) * pyo.log(m.y - 10),
+        lambda m: pyo.sqrt((m.on - 1) * m.y) / m.on,
+    ],
+)
+def test_a_known_zero_switches_a_term_off(model, term):
+    model.off, model.on = pyo.Var(), pyo.Param(initialize=1, mutable=True)
+    model.off.fix(0)
+    model.row = pyo.Constraint(expr=model.y + term(model) == 4)
+    model.cost = pyo.Objective(expr=model.y + term(model))
+    assert solved(model).y() == pytest.approx(4)
 
-    model.sheet = pyo.Block()
-    model.sheet.z = pyo.Var(initialize=1)
-    model.sheet.row = pyo.Constraint(expr=model.sheet.z**2 == 4)
-    model.sheet._solve_for_pyomo = find_root
-    results = solve(model, load_solutions=False)
-    assert model.sheet.z() == 1
-    model.solutions.load_from(results)
-    assert model.sheet.z() == -2
 
-    failed = solve(model.sheet, timelimit=1000)
-    assert not pyo.check_optimal_termination(failed)
-    assert failed.solver.message == "The reactor runs away."
+def test_a_term_comes_back_when_its_factor_is_no_longer_zero(model):
+    model.row = pyo.Constraint(expr=model.y + pyo.sqrt(model.x * model.y) == 6)
+    for factor, expected in (0, 6), (1, 4), (0, 6):
+        model.x.fix(factor)
+        assert solved(model).y() == pytest.approx(expected)
 
-    model.sheet.z.value = 1
-    model.outside = pyo.Constraint(expr=model.x == model.sheet.z)
-    assert solved(model).x() == pytest.approx(2)
-    model.outside.deactivate()
-    assert solved(model).sheet.z() == -2
+
+def test_a_variable_fixed_outside_its_bounds_is_infeasible(model):
+    model.x.setlb(2)
+    model.x.fix(1, skip_validation=True)
+    model.row = pyo.Constraint(expr=model.y == model.x)
+    results = solve(model)
+    assert results.solver.termination_condition == Condition.infeasible
+    assert "x is fixed at 1" in results.solver.message
+
+
+def test_a_minute_start_does_not_use_up_the_iterations(model):
+    model.x.value = model.y.value = 1e-8
+    model.ellipse = pyo.Constraint(expr=3 * model.x**2 - 2 * model.x * model.y + model.y**2 <= 1)
+    model.cost = pyo.Objective(expr=model.x - model.y)
+    assert solve(model).solver.iterations < 300
+    assert model.cost() == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("cold", [250, 298.15, 400])
+def test_a_rate_that_was_solved_cold_is_a_start(model, cold):
+    def rate_at(temperature, exp):
+        return 2e15 * exp(-26000 / temperature)
+
+    model.rate, model.temperature = pyo.Var(initialize=0), pyo.Var()
+    model.kinetics = pyo.Constraint(expr=model.rate == rate_at(model.temperature, pyo.exp))
+    model.temperature.fix(cold)
+    solved(model).temperature.unfix()
+    model.hot = pyo.Constraint(expr=model.temperature == 750)
+    model.made = pyo.Constraint(expr=model.x * model.rate == 0.2)
+    assert solved(model).x() == pytest.approx(0.2 / rate_at(750, math.exp))
 
 
 def test_idaes_gets_this_solver_only_on_request():

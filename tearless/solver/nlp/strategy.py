@@ -52,6 +52,7 @@ class _Runs:
         self._deadline = np.inf if time_limit is None else time.monotonic() + time_limit
         self._verbose = verbose
         self._iterations = 0
+        self._cuts = 0  # runs that reached their limit of iterations
         self._given = suffix_sizes(program)
 
     def solve(self, multipliers: Multipliers | None) -> Outcome:
@@ -78,21 +79,21 @@ class _Runs:
             ways.append(partial(plain, rounded))
         is_long = self._number("max_iter", np.inf) > _FIRST_ITERATIONS
         outcomes: dict[int, Outcome] = {}
+        pending = list(range(len(ways)))
         for limit in [{"max_iter": _FIRST_ITERATIONS}, {}] if is_long else [{}]:
-            for number, way in enumerate(ways):
-                if number in outcomes and outcomes[number].status != ipopt.ITERATION_LIMIT:
-                    continue
-                outcome, is_confirmed = way(multipliers, **limit), False
+            for number in list(pending):
+                cuts, outcome, is_confirmed = self._cuts, ways[number](multipliers, **limit), False
                 if outcome.converged:
                     outcome, is_confirmed = self._confirmed(outcome, limit)
-                if is_confirmed:
+                is_cut_short = self._cuts > cuts
+                if outcome.timed_out or (is_confirmed and not (limit and is_cut_short)):
                     return outcome
                 outcomes[number] = outcome
-                if outcome.timed_out:
-                    break
-            # A point that met the tolerance in the sizes of the start stands, if no other way does better.
-            if final := [x for x in outcomes.values() if x.converged or x.timed_out]:
-                return min(final, key=lambda x: (x.timed_out, x.objective))
+                if not is_cut_short:
+                    pending.remove(number)
+        # A point that met the tolerance in the sizes of the start stands, if no other way does better.
+        if converged := [outcome for outcome in outcomes.values() if outcome.converged]:
+            return min(converged, key=lambda outcome: outcome.objective)
         return outcomes[0] if outcomes[0].infeasible or outcomes[0].diverged else outcomes[1]
 
     def _without_ipopt(self) -> Outcome | None:
@@ -141,6 +142,7 @@ class _Runs:
                 " linear solver 'mumps'; tee=True shows IPOPT's own reason."
             )
         self._iterations += outcome.iterations
+        self._cuts += outcome.status == ipopt.ITERATION_LIMIT
         x = np.clip(outcome.x * sizes.variables, program.lower, program.upper)  # IPOPT relaxes bounds a little
         return replace(
             outcome,
