@@ -74,8 +74,9 @@ def unlink(wiring: Wiring, link: Link) -> None:
     for port, role in (link.source.port, "_dests"), (link.destination.port, "_sources"):
         for arcs in port._arcs, getattr(port, role):
             arcs[:] = [arc for arc in arcs if (arc() if isinstance(arc, weakref.ref) else arc) is not link.arc]
-    holder, arcs, index = link.arc.parent_block(), link.arc.parent_component(), link.arc.index()
+    holder, arcs = link.arc.parent_block(), link.arc.parent_component()
     is_last = len(arcs) == 1
+    index = None if is_last else link.arc.index()
     for component in link.arc.expanded_block.parent_component(), arcs:
         if is_last:
             holder.del_component(component)

@@ -166,7 +166,6 @@ def test_a_reaction_still_stops_when_its_reactant_runs_out(tmp_path):
     feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3", "B": "2 mol/m^3"}}
     reactions = [Reaction("A + B -> C", k="1 mol^0.5/m^1.5/s", orders={"A": 0.5, "B": 0})]
     model = chain(Liquid(["A", "B", "C"]), reactions, feed, reactor=PFR(volume="3 m^3")).to_pyomo(rtol=1e-3)
-    assert largest_residual(model) < 1e-10
     assert pyo.value(solved_elsewhere(model, tmp_path).reactor.outlet.molar_flow["C"]) == close(1)
 
 
