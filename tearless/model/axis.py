@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.units_container import PintUnitExtractionVisitor
+from pyomo.core.expr.calculus import diff_with_pyomo
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from pyomo.environ import Block, Constraint, Param
 from pyomo.repn import standard_repn
@@ -42,7 +43,7 @@ def _unknown(_: float) -> float:
 
 
 PintUnitExtractionVisitor.node_type_method_map[Integral] = PintUnitExtractionVisitor._get_unit_for_single_child
-standard_repn._repn_collectors[Integral] = _refuse
+standard_repn._repn_collectors[Integral] = diff_with_pyomo._diff_map[Integral] = _refuse
 
 
 @dataclass(eq=False)

@@ -13,7 +13,7 @@ from typing import Any
 from pyomo.common.collections import ComponentSet
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.transformation import Transformation
-from pyomo.environ import Block, Constraint, SOSConstraint, Var
+from pyomo.environ import Block, Constraint, SOSConstraint, TransformationFactory, Var
 from pyomo.gdp import Disjunct
 
 REMEDY = "Use it on fs.to_pyomo(), a plain model that holds every equation."
@@ -95,10 +95,10 @@ def _fingerprint(block: Any) -> tuple[ComponentSet, list[bool]]:
 
 def _checked(method: Callable[..., Any], is_in_place: bool) -> Callable[..., Any]:
     @wraps(method)
-    def transform(self: Any, model: Any, **options: Any) -> Any:
+    def transform(self: Any, model: Any, *arguments: Any, **options: Any) -> Any:
         module, name = type(self).__module__, type(self).__name__
         if module.startswith(_SELF_CONTAINED) or not isinstance(model, Block | Block._ComponentDataClass):
-            return method(self, model, **options)
+            return method(self, model, *arguments, **options)
 
         def affected(root: Any) -> list[Any]:
             return [x for x in _guarded_blocks(root) if not module.startswith(_DISJUNCTIVE) or _is_in_disjunct(x)]
@@ -107,7 +107,7 @@ def _checked(method: Callable[..., Any], is_in_place: bool) -> Callable[..., Any
         for block in blocks:
             block.refuse_if_incomplete(f"The transformation {name}")
         before = [_fingerprint(block) for block in blocks]
-        outcome = method(self, model, **options)
+        outcome = method(self, model, *arguments, **options)
         if is_in_place:
             changed = [block for block, known in zip(blocks, before, strict=True) if _fingerprint(block) != known]
         else:
@@ -119,6 +119,11 @@ def _checked(method: Callable[..., Any], is_in_place: bool) -> Callable[..., Any
     return transform
 
 
-# A model without a flowsheet is transformed just as before.
-Transformation.apply_to = _checked(Transformation.apply_to, is_in_place=True)
-Transformation.create_using = _checked(Transformation.create_using, is_in_place=False)
+def _guard_transformations() -> None:
+    """A model without a flowsheet is transformed just as before. A few transformations have their own two methods."""
+    for kind in {Transformation, *map(TransformationFactory.get_class, TransformationFactory)}:
+        for name in {"apply_to", "create_using"} & vars(kind).keys():
+            setattr(kind, name, _checked(vars(kind)[name], is_in_place=name == "apply_to"))
+
+
+_guard_transformations()
