@@ -21,6 +21,7 @@ _VERSION = 1
 class Specified:
     """Units with paths, of which some are specified: a flowsheet, or a Pyomo model with flowsheets in it."""
 
+    name: str
     wiring: Wiring
     model: Any
 

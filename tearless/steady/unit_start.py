@@ -44,11 +44,12 @@ class UnitStart:
     def reset(self, stretch: int = 0, *, is_seeded: bool = False) -> None:
         self.unit.outline.is_seeded = is_seeded
         self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
+        self.initialiser_failures = 0
         self.solved: Problem | None = None
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
         self.plateau: float | None = None
-        self._design_failures = self.initialiser_failures = 0
+        self._design_failures = 0
 
     def solve(self, rtol: float) -> bool:
         """Solve for the present inlets: from the last solution if that is near, else from nothing."""
@@ -78,7 +79,7 @@ class UnitStart:
         if design and (goal or not self._drag(design, rtol)):
             self._design_failures += 1
         if self.solved is not (design or self.rating) and self.uses_ipopt:
-            start_from_initialisers(self, design, keeps_settings)
+            start_from_initialisers(self, design or None, keeps_settings)
         return self.solved is not None
 
     def rate_at_plateau(self, rtol: float) -> bool:
