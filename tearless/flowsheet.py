@@ -141,12 +141,11 @@ class Flowsheet(Specified, Guarded, FlowsheetBlockData, FlowsheetBlock):
         from tearless.steady.structure import fallbacks_in_use
 
         self.refresh()
-        for fallback in fallbacks_in_use(self):
-            if units is None or any(fallback.equation.parent_block() is unit for unit in units):
-                raise InputError(
-                    f'{tool} would miss a default that only Tearless applies: "{fallback.note}" {REMEDY} Or fix '
-                    f"{fallback.variable.name}, or make it an unknown with fs.free."
-                )
+        for fallback in fallbacks_in_use(self, units):
+            raise InputError(
+                f'{tool} would miss a default that only Tearless applies: "{fallback.note}" {REMEDY} Or fix '
+                f"{fallback.variable.name}, or make it an unknown with fs.free."
+            )
 
     def note_rewriting(self, transformation: str) -> None:
         self.rewritten_by = transformation

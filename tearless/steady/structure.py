@@ -103,11 +103,12 @@ def freedom_of(model: Model) -> Freedom:
     return Freedom(partition.lacking, partition.surplus, loose, analysis.selection)
 
 
-def fallbacks_in_use(flowsheet: Any) -> list[Fallback]:
-    """The inactive equations that a solve would add. If the flowsheet cannot be analysed, all that it might."""
+def fallbacks_in_use(flowsheet: Any, units: list[Any] | None = None) -> list[Fallback]:
+    """The inactive equations that a solve would add. Of some ``units`` alone, or where analysis fails, all it might."""
     open_ = [x for x in flowsheet.wiring.fallbacks if not (x.is_declined or x.variable.fixed or x.equation.active)]
-    if not open_:
-        return []
+    if units is not None or not open_:
+        # An initialiser may be asking in the middle of a solve, which compiling would upset.
+        return [x for x in open_ if any(x.equation.parent_block() is unit for unit in units or ())]
     try:
         model = compiled(flowsheet)
         used = {id(model.rows[row].origin) for row in freedom_of(model).selection.rows}

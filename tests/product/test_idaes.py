@@ -27,7 +27,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from flowsheets.feed_effluent import build, fed_flowsheet
-from tearless import Flowsheet, IdealGas, InputError, quantity
+from tearless import Flowsheet, IdealGas, InputError, Liquid, Reaction, quantity
 from tearless.steady import stock_start
 from tests.units.chain import R, close, first_order, si
 from unit_models import CSTR, PFR, Feed, HeatExchanger, Mixer, Splitter
@@ -163,6 +163,17 @@ def test_a_stock_flash_starts_cold_at_any_vapour_fraction(feed, drum):
     assert si(fs.solve(), "flash.vap_outlet.flow_mol") == pytest.approx(expected, abs=1e-4)
     assert fs.specifications == specifications
     assert degrees_of_freedom(fs) == 0
+
+
+def test_an_initialiser_leaves_the_rest_of_the_flowsheet_alone():
+    fs, liquid = benzene_toluene_flash(330), Liquid(["A", "B"])
+    fs.fix("flash.heat_duty", "0 W")
+    fs.other = Feed(fluid=liquid, flow="1 m^3/s", concentration={"A": "1 mol/m^3"}, temperature="300 K")
+    fs.tank = CSTR(fluid=liquid, reactions=[Reaction("A -> B", k="1 /s")], volume="3 m^3", thermal="isothermal")
+    fs.connect(fs.other, fs.tank)
+    result = fs.solve()
+    assert (si(result, "flash.liq_outlet.flow_mol"), si(result, "tank.conversion[A]")) == close((1, 0.75), 1e-4)
+    assert result.statistics["IDAES initialisers"] >= 1
 
 
 def test_a_stock_flash_is_left_to_its_own_initialiser_in_the_end(monkeypatch):
