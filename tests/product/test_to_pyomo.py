@@ -63,7 +63,7 @@ def test_another_solver_finds_the_published_loop_from_a_wrong_start(tmp_path):
 @pytest.mark.parametrize("build", [feed_effluent.build, cooled_bed.build])
 def test_it_starts_at_the_solution_with_every_path_named(build):
     fs = build()
-    result, specifications, model = fs.solve(), fs.specifications, fs.to_pyomo()
+    result, specifications, model = fs.solve(rtol=1e-3), fs.specifications, fs.to_pyomo(rtol=1e-3)
     assert largest_residual(model) < 1e-10
     missing = []
     for path, (number, _) in result.values.items():
