@@ -55,6 +55,12 @@ class Link:
     arc: Any
     name: str | None = None
 
+    @property
+    def equations(self) -> list[Any]:
+        """The arc's constraints, in the order of the ports' members."""
+        block = self.arc.expanded_block
+        return [row for name in sorted(self.source.port.vars) for row in block.component(f"{name}_equality").values()]
+
 
 class Wiring:
     """The units and links of one flowsheet."""
@@ -115,6 +121,11 @@ class Wiring:
         """The links that carry material back upstream."""
         place = {side: number for number, side in enumerate(self.side_order())}
         return [link for link in self.links if place.get(link.source.side, -1) >= place.get(link.destination.side, 0)]
+
+    def tell_of_recycles(self) -> None:
+        recycles = self.recycles()
+        for unit in self.units.values():
+            unit.note_recycles({link.destination.name for link in recycles if link.destination.unit is unit})
 
     def groups(self) -> list[list[Member]]:
         """The units in order of flow, gathered into loops of material or heat. A unit outside loops stands alone."""

@@ -18,6 +18,7 @@ from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
 from tearless.steady.spurious import has_negative_flow
 from tearless.steady.square_ipopt import solve_with_ipopt
+from tearless.steady.stock_start import start_from_initialisers
 from tearless.steady.two_way import two_way_starts
 
 _MOST_DESIGN_FAILURES = 3
@@ -56,6 +57,7 @@ class UnitStart:
     def reset(self, stretch: int = 0, *, is_seeded: bool = False, designs: bool = True) -> None:
         self.unit.outline.is_seeded = is_seeded
         self.stretch, self.specified = stretch, self.model.values[self.model.leaves_of[self.part]]
+        self.initialiser_failures = 0
         self.solved: Problem | None = None
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
@@ -95,6 +97,8 @@ class UnitStart:
             self.solved = self.rating
         if design and (goal or not self._drag(design, rtol)):
             self._design_failures += 1
+        if self.solved is not (design or self.rating) and self.uses_ipopt:
+            start_from_initialisers(self, design or None, keeps_settings)
         return self.solved is not None
 
     def rate_at_plateau(self, rtol: float) -> bool:

@@ -1,16 +1,17 @@
 """Read what a Pyomo block asks for, and refuse what is not a smooth, continuous program."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.core import Block, Constraint, Objective, Suffix
+from pyomo.core import Block, Constraint, Objective, Suffix, value
 from pyomo.core.base.component import ActiveComponent
 
 from tearless.errors import InputError
 from tearless.solver.translate import Translator
 
+_TOLERANCE = 1e-8  # as in Pyomo's NL writer
 _REMEDIES = {
     "Arc": "Expand it with TransformationFactory('network.expand_arcs').",
     "Complementarity": "Rewrite it with TransformationFactory('mpec.simple_nonlinear').",
@@ -36,10 +37,35 @@ def read_parts(model: Any) -> tuple[list[Any], Any]:
 def _refuse_other_kinds(model: Any) -> None:
     for block in model.values() if model.is_indexed() else (model,):
         for kind in block.collect_ctypes(active=True):
-            if issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix):
-                for component in block.component_data_objects(kind, active=True):
-                    remedy = _REMEDIES.get(kind.__name__, "Deactivate it, or rewrite it as smooth constraints.")
-                    raise InputError(f"The solver cannot take the {kind.__name__} {component.name}. {remedy}")
+            if is_unread(kind):
+                refuse_unread(block.component_data_objects(kind, active=True))
+
+
+def is_unread(kind: type) -> bool:
+    """Whether components of this kind state something that is no smooth constraint or objective."""
+    return issubclass(kind, ActiveComponent) and kind not in (Block, Constraint, Objective, Suffix)
+
+
+def refuse_unread(
+    components: Iterable[Any], remedy: str = "Deactivate it, or rewrite it as smooth constraints."
+) -> None:
+    for component in components:
+        kind = component.ctype.__name__
+        raise InputError(f"The solver cannot take the {kind} {component.name}. {_REMEDIES.get(kind, remedy)}")
+
+
+def refuse_discrete(unknowns: Iterable[Any]) -> None:
+    """Refuse what a continuous solver would quietly relax, or take for an ordinary variable."""
+    for variable in unknowns:
+        if not variable.is_continuous():
+            raise InputError(
+                f"The variable {variable.name} is discrete. Fix it, give it a continuous domain, or use a "
+                "mixed-integer solver such as MindtPy; for a flowsheet, on fs.to_pyomo()."
+            )
+        if variable.ctype.__name__ == "DerivativeVar":
+            raise InputError(
+                f"The derivative {variable.name} is not discretised. Apply a pyomo.dae transformation first."
+            )
 
 
 class Statement:
@@ -82,6 +108,27 @@ class Statement:
         except InputError as error:
             # A component's name is slow to work out, so it is added only now.
             raise InputError(f"The {kind} {owner.name}{error}") from None
+
+
+def known_value(leaf: Any) -> float:
+    """The value of a leaf that is not solved for."""
+    number = value(leaf, exception=False)
+    if number is None and leaf.is_variable_type() and not leaf.fixed:
+        return 0.0  # a free variable that cancels out, as in 0 * x
+    if number is None or number != number:
+        kind = "fixed variable" if leaf.is_variable_type() else "parameter"
+        raise InputError(f"The {kind} {leaf.name} has the value {number}. Give it a number.")
+    return number
+
+
+def fixed_beyond_bounds(leaves: Iterable[Any]) -> str | None:
+    """A sentence on the first variable that is fixed where its bounds do not allow, if there is one."""
+    for leaf in leaves:
+        if leaf.is_variable_type() and leaf.fixed and (number := leaf.value) is not None:
+            (low, high), room = leaf.bounds, _TOLERANCE * max(1.0, abs(number))
+            if (low is not None and number < low - room) or (high is not None and number > high + room):
+                return f"The variable {leaf.name} is fixed at {number:g}, outside its bounds {(low, high)}"
+    return None
 
 
 def _column(items: list[casadi.SX]) -> casadi.SX:
