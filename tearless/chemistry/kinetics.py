@@ -55,6 +55,16 @@ class Kinetics:
             dict.fromkeys(j for counts in self.stoichiometry.values() for j in counts if counts[j] * direction > 0)
         )
 
+    def intermediates(self) -> list[str]:
+        """The products that a reaction then uses, or is sped up by. Rate functions must have been called."""
+        needed = set(self.species(-1))
+        for bound in self.reactions:
+            if function := self._functions.get(bound):
+                needed |= {j for j, law in function.dependence.items() if 0 < law.forward < math.inf}
+            else:
+                needed |= {j for j, order in bound.reaction.orders.items() if order > 0}
+        return [j for j in self.species(1) if j in needed]
+
     def consumes(self, species: str) -> bool:
         return any(
             counts.get(species, 0) < 0 or (species in counts and name in self.reversible)

@@ -110,6 +110,7 @@ class Level:
         self.flux_slots = add([balance.flux for balance in self.balances])
         self.floor_slots = add([balance.floor for balance in self.balances])
         self.inner_slots = add([closure.inner for closure in self.closures])
+        self.watched_slots = add([x for w in (block.watched if parent else ()) for x in (w.amount, w.enter, w.floor)])
         self.kernel = Kernel(outputs)
         self.backward = np.array([balance.backward for balance in self.balances], dtype=bool)
         self.nonnegative = np.array([balance.nonnegative for balance in self.balances], dtype=bool)

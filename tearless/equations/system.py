@@ -160,7 +160,24 @@ class System:
             if axis.backward.any():
                 found = np.where(axis.backward, found[:, ::-1], found)
             errors[axis] = found.max(axis=(0, 2), initial=0)
+            if (watched := outputs[:, ::-1, ::-1, axis.watched_slots]).size:
+                amount, enter, floor = watched[..., 0::3], watched[:, 0, 0, 1::3], watched[..., 2::3]
+                found = flux_errors(amount, enter, floor, np.zeros(enter.shape[1], dtype=bool))
+                errors[axis] = np.maximum(errors[axis], found.max(axis=(0, 2))[::-1])
         return errors
+
+    def has_negative_amount(self) -> bool:
+        """Whether, as of the last evaluation of the residual, a watched amount is further below zero than a coarse
+        mesh explains.
+        """
+        for axis in self.axes:
+            watched = self.outputs(axis)[:, axis.watched_slots].reshape(self.points[axis] // axis.mesh.size, -1)
+            if watched.size:
+                watched = watched.reshape(len(watched), axis.mesh.size, -1)
+                amount, floor = watched[..., 0::3], watched[..., 2::3]
+                if (-amount.min(axis=1) > 0.1 * (abs(amount) + abs(floor)).max(axis=1)).any():
+                    return True
+        return False
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

@@ -85,6 +85,15 @@ class Closure:
     span: Any = 0
 
 
+@dataclass(eq=False)
+class Watched:
+    """An amount that follows from backward fluxes, and is ``enter`` where they enter. The mesh must resolve it too."""
+
+    amount: Any
+    enter: Any
+    floor: Any
+
+
 def balance_words(name: str, key: Any) -> str:
     words = name.replace("_", " ")
     return words if key in (None, ENERGY_KEY) else f"{words} of {str(key).strip()}"
@@ -102,6 +111,7 @@ class Axis(Guarded, ScalarBlock):
         self.is_time = is_time
         self.balances: list[Balance] = []
         self.closures: list[Closure] = []
+        self.watched: list[Watched] = []
         # Pairs of a stream on the axis and the stream that it becomes at the end.
         self.exits: list[tuple[Stream, Stream]] = []
         self.columns: Callable[[], dict[str, Entry]] = dict

@@ -115,15 +115,24 @@ class Problem:
             for axis in self.system.axes
         }
         for done in range(rounds + 1):
-            if not self.system.axes or not self.adapt(rtol, coarsen=coarsen and not done):
-                return find_front(self) is None
             # No mesh is fine enough for a root that is negative, or for a front.
-            if done % 4 == 3 and (Flows.of(self.model).is_hopeless(self.parts) or find_front(self)):
+            if done % 4 == 3 and (Flows.of(self.model).is_hopeless(self.parts) or self._has_false_pellets()):
                 break
+            if not self.system.axes or not self.adapt(rtol, coarsen=coarsen and not done):
+                return not self._has_false_pellets()
             too_fine = any(axis.mesh.count > limit for axis, limit in most.items())
             if done == rounds or too_fine or not self.newton(**options):
                 break
         return False
+
+    def _has_false_pellets(self) -> bool:
+        if not any(axis.unit and axis.unit.outline.pellet_rates for axis in self.system.axes):
+            return False
+        if any(axis.block.watched for axis in self.system.axes):
+            self.residual(self.pull())
+            if self.system.has_negative_amount():
+                return True
+        return find_front(self) is not None
 
     def hold_laws(self, rtol: float) -> bool:
         """From a solution, lower the rate laws' traces until they no longer move it. False if none was lowered."""

@@ -12,7 +12,7 @@ from pyomo.environ import Constraint, Expr_if
 from tearless import quantities as kinds
 from tearless.chemistry.consistency import sensible_change
 from tearless.errors import InputError
-from tearless.model.axis import Axis
+from tearless.model.axis import Axis, Watched
 from tearless.model.dimensions import KELVIN, si
 from tearless.model.entries import Entry
 from tearless.model.stream import Stream
@@ -254,6 +254,11 @@ class PelletModel:
             backward=True,
             floors=supply,
         )
+        # An intermediate can be far scarcer than what is used of any reactant, which is all that the balances follow.
+        for j in self.kinetics.intermediates():
+            turnover = sum(abs(depletion[name]) for name in names if j in self.kinetics.stoichiometry[name])
+            floor = abs(surface.concentration[j]) + 1e-7 * (turnover + trace)
+            axis.watched.append(Watched(inside.concentration[j], surface.concentration[j], floor))
         axis.columns = lambda: {
             "radius": Entry(self.unit, kinds.POSITION, axis.position * self.radius),
             "temperature": Entry(self.unit, kinds.TEMPERATURE, inside.temperature),
