@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 
+from pyomo.core.expr.visitor import replace_expressions
+
 from tearless.model.entries import Entry, evaluate
+from tearless.model.stream import ENERGY_KEY
 from tearless.model.unit import propose
-from tearless.quantities import EXTENT
+from tearless.quantities import EXTENT, LOWEST_TEMPERATURE
 from tearless.wording import listed
 from unit_models.parts.tank import Tank
 
@@ -35,24 +38,45 @@ class ConversionReactor(Tank):
                 propose(outlet.molar_flow[species], evaluate(self.fed[species] + self.formed(species)))
 
     def explain_failure(self, reached: float | None) -> str | None:
-        formed = {j: evaluate(self.formed(j)) for j in self.kinetics.species(-1)}
-        shares = {j: evaluate(self.fed[j]) / -formed[j] for j in formed if formed[j] < 0}
-        if not shares or (share := min(shares.values())) > 1 - 1e-7:
-            return None
         name, entries = self.outline.name, self.outline.entries
         if not all(_holds(entry) for entry in entries.values() if entry.is_specified):
+            return None
+        formed = {j: evaluate(self.formed(j)) for j in self.kinetics.species(-1)}
+        limits = [
+            (evaluate(self.fed[j]) / -made, f"{j} is the limiting reactant", "feed more of it")
+            for j, made in formed.items()
+            if made < 0
+        ]
+        limits.append((self._share_with_heat(), f"{name} runs out of heat and would cool to 0 K", "give it a duty"))
+        share, cause, remedy = min(limits)
+        if share > 1 - 1e-7:
             return None
         asked = {
             path: entry
             for path, entry in entries.items()
             if entry.is_specified and path.startswith(("conv", "yield", "ext"))
         }
-        wanted = listed(f"{name}.{path} = {entry.handle.value:.6g}" for path, entry in asked.items())
-        attainable = listed(f"{share * entry.handle.value:.4g}" for entry in asked.values())
+        wanted = listed((f"{name}.{path} = {entry.handle.value:.6g}" for path, entry in asked.items()), most=4)
+        attainable = listed((f"{share * entry.handle.value:.4g}" for entry in asked.values()), most=4)
         return (
-            f"{wanted or name} cannot be reached: {min(shares, key=shares.__getitem__)} is the limiting reactant, and "
-            f"the nearest attainable is {attainable or f'{share:.4g} of it'}. Ask for less, or feed more of it."
+            f"{wanted or name} cannot be reached: {cause}, and the nearest attainable is "
+            f"{attainable or f'{share:.4g} of it'}. Ask for less, or {remedy}."
         )
+
+    def _share_with_heat(self) -> float:
+        """The share of the extents that would cool the outlet to absolute zero. The balance is linear in it."""
+        outlet, duty = self.outline.streams["outlet"], self.component("duty")
+        if duty is None or not duty.fixed or outlet.fluid is None or outlet.temperature.fixed:
+            return math.inf
+
+        def spare_heat(share: float) -> float:
+            formed = self.kinetics.formation(self.extent)
+            coldest = {id(x): self.fed[key] + share * formed.get(key, 0) for key, x in outlet.material.items()}
+            left = replace_expressions(outlet.enthalpy_flow, coldest | {id(outlet.temperature): LOWEST_TEMPERATURE})
+            return evaluate(self.fed[ENERGY_KEY] + duty + share * self.kinetics.heat_release(self.extent) - left)
+
+        unreacted, reacted = spare_heat(0), spare_heat(1)
+        return unreacted / (unreacted - reacted) if unreacted > 0 > reacted else math.inf
 
 
 def _holds(entry: Entry) -> bool:

@@ -78,7 +78,7 @@ class Smoothed:
             return None
         errors = self._errors_of_each(problem, rtol)
         is_guilty = (errors > 0.5 * rtol / len(errors)) & (present > _LEAST_TRACE)
-        if (is_guilty & self._is_pole & (largest <= 0)).any() or not is_guilty.any():
+        if (is_guilty & self._is_missing(largest)).any() or not is_guilty.any():
             return None
         return np.where(is_guilty, np.where(self._is_gauged, 1e-2, 1e-10) * present, present)
 
@@ -105,7 +105,7 @@ class Smoothed:
             return Check("rate smoothing", error, rtol)
         worst = int(np.argmax(self._errors_of_each(problem, rtol)))
         trace, unit = self.traces[worst], self.units[worst]
-        if self._is_pole[worst] and self._levels(problem, problem.z)[0][worst] <= 0:
+        if self._is_missing(self._levels(problem, problem.z)[0])[worst]:
             return Check("rate smoothing", error, rtol, "A rate", trace.missing_feed(unit))
         remedy = (
             f"the answer depends on how its rate laws behave where {trace.species} is all but absent, below "
@@ -123,6 +123,11 @@ class Smoothed:
             f"about {largest[n]:.1g} mol/m^3 or less."
             for n in np.flatnonzero(self._is_coarse(present, largest, total))
         ]
+
+    def _is_missing(self, largest: Array) -> Array:
+        """The species that a law divides by, and that are nowhere in their unit."""
+        is_missing: Array = self._is_pole & (largest <= 0) & [trace.is_out_of_reach for trace in self.traces]
+        return is_missing
 
     def _is_coarse(self, present: Array, largest: Array, total: Array) -> Array:
         is_coarse: Array = (largest > LEAST_SPECIES * total) & (present > _MOST_OF_SPECIES * largest)

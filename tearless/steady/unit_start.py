@@ -238,9 +238,12 @@ class UnitStart:
         """A size that was only guessed may stay short of the guess."""
         if (growth := self.growth) is None:
             return False
-        full, share = self.model.values[growth.size], growth.grow()
+        guessed, full, share = self.model.snapshot([self.part]), self.model.values[growth.size], growth.grow()
         if 0 < share < 1 and growth.size in self.plan.held and growth.has_pellets:
-            return True
+            # From the very end of a branch no step succeeds, not even one back.
+            self.model.restore(guessed)
+            self.model.values[growth.size] = 0.5 * share * full
+            return growth.grow() == 1
         if 0 < share < 1:
             self.note_jump()
         self.model.values[growth.size], self.reached = full, share if 0 < share < 1 else None
