@@ -15,6 +15,10 @@ class Overdue(BaseException):
     """Like Ctrl-C it is no ``Exception``, so that no fallback takes it for a failed attempt and tries another."""
 
 
+def seconds_to_deadline() -> float:
+    return _deadline.get() - time.monotonic()
+
+
 def check_deadline() -> None:
     if (deadline := _deadline.get()) < math.inf and time.monotonic() > deadline:
         # Once is enough, and the clean-up on the way out must not be cut short.

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import casadi
 import numpy as np
 from scipy import sparse
 
+from tearless.deadline import check_deadline, seconds_to_deadline
 from tearless.equations.assembly import DENSE_LIMIT
 from tearless.equations.kernel import Array
 from tearless.solver.buffered import Buffered
@@ -16,12 +18,25 @@ from tearless.steady.newton import Square, newton
 # Samples are evaluated in blocks of one of these sizes. The larger holds one stretch of the integrator.
 _FEW, _MANY = 32, 152
 
+# Generously, what CasADi takes to look for a twin of one operation.
+_SECONDS_TO_MERGE_ONE = 2e-5
+
+
+def merged(expressions: list[casadi.SX]) -> list[casadi.SX]:
+    """With common subexpressions worked out once, unless finding them, which cannot be stopped, may take too long."""
+    check_deadline()
+    if math.isfinite(left := seconds_to_deadline()):
+        operations = casadi.n_nodes(casadi.veccat(*expressions))
+        if operations * _SECONDS_TO_MERGE_ONE > max(left, 0.1):
+            return expressions
+    return list(casadi.cse(expressions))
+
 
 class Sampled:
     """Outputs of a ``sample`` and of ``constants``, for each row of an array of samples."""
 
     def __init__(self, sample: Any, constants: Any, outputs: Any) -> None:
-        self._function = casadi.Function("sampled", [sample, constants], [casadi.densify(outputs)], {"cse": True})
+        self._function = casadi.Function("sampled", [sample, constants], merged([casadi.densify(outputs)]))
         self._one = Buffered(self._function)
         self._blocks: dict[int, Buffered] = {}
 
@@ -51,6 +66,7 @@ class Implicit:
     def __init__(self, sample: Any, constants: Any, rows: Any, places: Array) -> None:
         self.places, self._rows = places, Sampled(sample, constants, rows)
         if len(places):
+            check_deadline()
             jacobian = casadi.jacobian(rows, sample[places.tolist()])
             self._is_dense, sparsity = len(places) <= DENSE_LIMIT, jacobian.sparsity()
             self._pattern = np.array(sparsity.row()), np.array(sparsity.colind())

@@ -14,6 +14,7 @@ import casadi
 import numpy as np
 
 from tearless.chemistry.package import VOLUME_KEY
+from tearless.deadline import check_deadline
 from tearless.dynamics.compiled import Implicit, Sampled
 from tearless.dynamics.elimination import Elimination, moving_rows, pattern_of, take
 from tearless.dynamics.plant import Plant
@@ -70,6 +71,7 @@ class Dae:
 
     def at_points(self, kernel: Kernel, level: Level, z: Any, function: Any = None) -> Any:
         """A kernel's outputs, with a column for each of a level's points."""
+        check_deadline()
         index = self.system.term(kernel, level).index
         return (function or kernel.function).map(len(index))(casadi.reshape(take(z, index), index.shape[::-1]))
 
@@ -174,6 +176,7 @@ class Dae:
                 self._parts[name].append(casadi.vec(column))
 
     def _reduce(self, parts: dict[str, Any]) -> None:
+        check_deadline()
         y, turnover, self.turnover_of = parts["y"], parts["turnover"], np.array(self._turnover_of)
         self.held_rows, columns = np.flatnonzero(self._holds), np.flatnonzero(self._is_unknown)
         unknowns = casadi.vertcat(take(self._symbols, columns), turnover)
@@ -201,6 +204,7 @@ class Dae:
         places = np.append(columns, np.full(turnover.numel(), -1))[moves]
         rows, unknowns = take(rows, np.flatnonzero(row_moves[: rows.numel()])), take(unknowns, np.flatnonzero(moves))
         is_safe = np.append(self.held_rows >= len(self.model.rows), np.ones(len(row_moves), dtype=bool))
+        check_deadline()
         elimination = Elimination(
             rows,
             unknowns,
@@ -208,6 +212,7 @@ class Dae:
             is_minor=places >= len(self.system.leaves),
             is_safe=is_safe[np.flatnonzero(row_moves)[: rows.numel()]],
         )
+        check_deadline()
         names = ["rates", "swelling", "compressed", "content", "volume", "pressure"]
         left = take(rows, np.flatnonzero(elimination.is_left))
         self.z, left, rates, swelling, compressed, content, volume, pressure = elimination.substituted(

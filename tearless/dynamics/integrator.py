@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import io
+import math
+import struct
 from collections.abc import Iterator
-from contextlib import redirect_stderr
+from contextlib import nullcontext, redirect_stderr
 from typing import Any
 
 import casadi
 import numpy as np
 
+from tearless.deadline import check_deadline, deadline_in, seconds_to_deadline
+from tearless.dynamics.compiled import merged
 from tearless.dynamics.dae import Dae
 from tearless.dynamics.panels import DEGREE, NODES, TO_SERIES, Panels
 from tearless.equations.kernel import Array
+from tearless.equations.model import OutOfTime
 from tearless.errors import SolveError
 from tearless.solver.buffered import Buffered
 
@@ -41,6 +46,24 @@ _FROM_ONE_PANEL = _resampling(Panels(NODES, np.zeros(1, dtype=int)), _GRID)
 
 class Stalled(SolveError):
     """The integrator can make no more headway."""
+
+
+class _Alarm(casadi.Callback):
+    """Zero until the deadline and then NaN. As a quadrature it changes no step, and stops IDAS within a stretch."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.construct("alarm", {})
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, _inputs: object, outputs: list[memoryview]) -> int:
+        struct.pack_into("d", outputs[0], 0, 0.0 if seconds_to_deadline() > 0 else math.nan)
+        return 0
+
+
+_ALARM = _Alarm()
 
 
 class _Solver:
@@ -82,7 +105,7 @@ class Integrator:
         rates, algebraic = casadi.substitute(
             [dae.rates, dae.algebraic], [dae.sample], [casadi.vertcat(scaled * sizes, first + moving * span * share)]
         )
-        rates, algebraic = casadi.cse([casadi.densify(rates * (span / sizes[:held])), casadi.densify(algebraic)])
+        rates, algebraic = merged([casadi.densify(rates * (span / sizes[:held])), casadi.densify(algebraic)])
         problem = {
             "t": share,
             "x": scaled[:held],
@@ -91,13 +114,16 @@ class Integrator:
             "ode": rates,
             "alg": algebraic,
         }
-        self._problem, self._solvers = problem, dict[bool, _Solver]()
+        self._problem, self._solvers = problem, dict[tuple[bool, bool], _Solver]()
         self.is_small = count <= _SMALL
 
     def _solver(self, *, is_brisk: bool) -> _Solver:
-        if is_brisk not in self._solvers:
-            self._solvers[is_brisk] = _Solver(self._problem, self.rtol, is_brisk=is_brisk)
-        return self._solvers[is_brisk]
+        key = is_brisk, (is_timed := self.dae.model.effort.seconds_left is not None)
+        if key not in self._solvers:
+            check_deadline()
+            alarm = {"quad": _ALARM(self._problem["t"])} if is_timed else {}
+            self._solvers[key] = _Solver(self._problem | alarm, self.rtol, is_brisk=is_brisk)
+        return self._solvers[key]
 
     def run(
         self, sample: Array, constants: Array, sizes: Array, length: float, lag: float, *, is_thrifty: bool
@@ -151,8 +177,10 @@ class Integrator:
         scaled[0] = sample[:count] / sizes
         idas.x0[:], idas.z0[:] = scaled[0, :held], scaled[0, held:]
         idas.p[:] = np.concatenate([[span], sizes, sample[count:], constants])
+        left = self.dae.model.effort.seconds_left
+        timer = nullcontext() if left is None else deadline_in(left, OutOfTime("The time limit has passed."))
         # A failure only means a shorter stretch. SUNDIALS reports it on standard error, and Ctrl-C nowhere else.
-        with redirect_stderr(io.StringIO()) as report:
+        with timer, redirect_stderr(io.StringIO()) as report:
             try:
                 idas.run()
                 has_failed = False

@@ -10,6 +10,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from tearless.deadline import check_deadline
 from tearless.dynamics.compiled import Sampled
 from tearless.dynamics.dae import Dae
 from tearless.dynamics.elimination import pattern_of, take
@@ -64,6 +65,7 @@ class Reader:
 
     def symbolic(self, kernel: Kernel, level: Level | None = None, z: Any = None) -> Any:
         """A kernel's outputs, with a column for each of a level's points. Leaves outside the model are constants."""
+        check_deadline()
         system, z = self.dae.system, self._z if z is None else z
         points, columns = system.points[level] if level else 1, []
         for leaf in kernel.leaves:

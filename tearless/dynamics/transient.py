@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,17 @@ _MOST_ROUNDS = 10
 # The mesh is refined towards rtol. Where a front prevents that, an error of this many times more draws a warning.
 _MESH_SLACK = 100
 _CHARGE = ["time", "volume", "pressure", "amount", "mass"]
-_CHARGE += ["concentration", "mole_fraction", "mass_fraction", "partial_pressure"]
+_CHARGE += ["concentration", "mass_concentration", "mole_fraction", "mass_fraction", "partial_pressure"]
+
+
+class Integration(NamedTuple):
+    """The last run, the levels of its events, its mesh errors, and the tolerance in time that it had."""
+
+    run: Run
+    events: list[Event]
+    levels: dict[Event, float]
+    errors: dict[Level, Array]
+    rtol: float
 
 
 class Transient:
@@ -126,7 +136,7 @@ class Transient:
         model.cache["base"] = (steady.structure, steady.rtol), model.values[given], given, model.snapshot()
         return True
 
-    def run(self, duration: float, events: list[Event]) -> Trajectory:
+    def integrate(self, duration: float, events: list[Event]) -> Integration:
         model, rtol = self.model, self.steady.rtol
         entries = {event: self.flowsheet.entry(event.path) for event in events}
         levels = {event: event.level(entry) for event, entry in entries.items() if event.value is not None}
@@ -153,7 +163,7 @@ class Transient:
                 if run.failure or local <= 3 * needed:
                     break
                 local = needed
-        return self._report(run, events, levels, errors, local)
+        return Integration(run, events, levels, errors, local)
 
     def _start(self) -> Run:
         machine = Machine.of(self.steady, self.holdups, self.driven)
@@ -190,9 +200,8 @@ class Transient:
             times[event] = [end] if event.name == run.stopped_by else found
         return {event.name: as_pint(np.array(found), "s") for event, found in times.items()}
 
-    def _report(
-        self, run: Run, events: list[Event], levels: dict[Event, float], errors: dict[Level, Array], rtol: float
-    ) -> Trajectory:
+    def report(self, integration: Integration) -> Trajectory:
+        run, events, levels, errors, rtol = integration
         diagnose(run)
         found = self._find_events(run, events, levels) if events else {}
         machine, (panels, samples) = run.machine, run.history()

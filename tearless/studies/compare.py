@@ -15,6 +15,7 @@ from tearless.result import Result
 from tearless.steady.solve import Steady
 from tearless.studies.sequential import solve_sequential
 from tearless.studies.sequential.solve import METHODS
+from tearless.studies.time_limit import held_to
 from tearless.tables import Table
 from tearless.wording import one_of
 
@@ -100,20 +101,24 @@ def compare(
 ) -> Comparison:
     """Solve simultaneously and sequentially, neither from the other's answer. They should agree within 10 ``rtol``.
 
-    The keywords are those of ``solve_sequential``. ``start`` and ``time_limit`` serve each of the two solves.
+    The keywords are those of ``solve_sequential``. ``start`` serves both solves. Each may take ``time_limit``, but
+    the two together are stopped at about 1.5 times that.
     """
     one_of(method, METHODS, "method")
-    # Compiling serves both methods, so it is done first and counts for neither.
-    posed = Steady(flowsheet, rtol=rtol)
-    options = {"rtol": rtol, "start": start, "time_limit": time_limit, "verbose": verbose}
-    guesses = [(variable, variable.value) for variable in flowsheet.component_data_objects(Var) if not variable.fixed]
-    simultaneous = flowsheet.solve(**options)
-    for variable, guess in guesses:
-        variable.set_value(guess, skip_validation=True)
-    try:
-        sequential = solve_sequential(flowsheet, method=method, **options)
-    except SolveError as error:
-        raise SolveError(f"The simultaneous solve succeeded, but the sequential one did not. {error}") from None
+    with held_to(time_limit, "comparison", times=1.25):
+        # Compiling serves both methods, so it is done first and counts for neither.
+        posed = Steady(flowsheet, rtol=rtol)
+        options = {"rtol": rtol, "start": start, "time_limit": time_limit, "verbose": verbose}
+        guesses = [
+            (variable, variable.value) for variable in flowsheet.component_data_objects(Var) if not variable.fixed
+        ]
+        simultaneous = flowsheet.solve(**options)
+        for variable, guess in guesses:
+            variable.set_value(guess, skip_validation=True)
+        try:
+            sequential = solve_sequential(flowsheet, method=method, **options)
+        except SolveError as error:
+            raise SolveError(f"The simultaneous solve succeeded, but the sequential one did not. {error}") from None
     # The height of a peak is compared but not its place, which on a flat profile is anywhere.
     places = {id(c.variable) for axis in posed.model.axes for c in axis.closures if c.reading == "peak position"}
     skipped = {path for path, entry in flowsheet.entries().items() if id(entry.numerator) in places}

@@ -26,6 +26,7 @@ from tearless.steady.results import undefined_leaves
 from tearless.steady.solve import Steady
 from tearless.steady.square_ipopt import scales
 from tearless.studies.readings import Reading, kernel_of, peaks_among, ratio_unit, reading_of
+from tearless.studies.time_limit import held_to
 from tearless.tables import Table
 from tearless.wording import listed, require_flowsheet, suggestion
 
@@ -106,28 +107,29 @@ def sensitivity(
     """
     require_flowsheet(flowsheet)
     began = time.monotonic()
-    effects = _readings(flowsheet, outputs, "outputs")
-    if inputs is None:
-        causes = [Reading(path, entry) for path, entry in flowsheet.specified_entries().items()]
-    else:
-        causes = _readings(flowsheet, inputs, "inputs")
-    model = compiled(flowsheet)
-    leaves = model.register([_handle_of(flowsheet, cause) for cause in causes])
-    kernel = kernel_of(model, [*effects, *causes])
-    steady = Steady(
-        flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose, wanted=peaks_among(model, kernel.leaves)
-    )
-    if start is None:
-        solve_from_feed(steady)
-    else:
-        steady.solve(start)
-    result = steady.result(seconds=time.monotonic() - began)
+    with held_to(time_limit, "sensitivity study"):
+        effects = _readings(flowsheet, outputs, "outputs")
+        if inputs is None:
+            causes = [Reading(path, entry) for path, entry in flowsheet.specified_entries().items()]
+        else:
+            causes = _readings(flowsheet, inputs, "inputs")
+        model = compiled(flowsheet)
+        leaves = model.register([_handle_of(flowsheet, cause) for cause in causes])
+        kernel = kernel_of(model, [*effects, *causes])
+        steady = Steady(
+            flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose, wanted=peaks_among(model, kernel.leaves)
+        )
+        if start is None:
+            solve_from_feed(steady)
+        else:
+            steady.solve(start)
+        result = steady.result(seconds=time.monotonic() - began)
 
-    problem, count = steady.problem, len(effects)
-    problem.pull()
-    reading = problem.system.reading(kernel)
-    values, slopes = reading(problem.z), derivatives(problem, reading, leaves)
-    values[_rests_on_undefined(model, steady, reading)] = math.nan
+        problem, count = steady.problem, len(effects)
+        problem.pull()
+        reading = problem.system.reading(kernel)
+        values, slopes = reading(problem.z), derivatives(problem, reading, leaves)
+        values[_rests_on_undefined(model, steady, reading)] = math.nan
     # An input that is not itself specified moves with the specification that it would displace.
     own = np.where([cause.entry.is_specified for cause in causes], 1.0, slopes[count:].diagonal())
     matrix = np.where(np.isnan(values[:count, None]), math.nan, slopes[:count] / own)

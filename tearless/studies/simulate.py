@@ -15,6 +15,8 @@ from tearless.errors import InputError
 from tearless.quantities import shown, to_si
 from tearless.result import Result
 from tearless.steady.solve import Steady
+from tearless.studies.time_limit import held_to
+from tearless.wording import require_flowsheet
 
 __all__ = ["Event", "Pulse", "Ramp", "Schedule", "Step", "simulate"]
 
@@ -37,6 +39,7 @@ def simulate(
     ``"feed"``, or values by path, which with a ``start`` need only name what differs. Sizes that a design has solved
     for are held. A run that fails raises a ``SolveError`` whose ``trajectory`` holds the run so far.
     """
+    require_flowsheet(flowsheet)
     seconds, watched = to_si(duration, DURATION, "duration"), read_events(events)
     if not isinstance(changes := {} if changes is None else changes, Mapping):
         raise InputError(f'changes = {shown(changes)} names no path. Write it as {{"feed.flow": Step("2 L/s")}}.')
@@ -47,17 +50,22 @@ def simulate(
         with flowsheet.trial() if added else nullcontext():
             for path, value in added.items():
                 flowsheet.entry(path).specify(value)
-            steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-            return Transient(steady, changes, start, initial).run(seconds, watched)
+            with held_to(time_limit, "transient"):
+                steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+                transient = Transient(steady, changes, start, initial)
+                integration = transient.integrate(seconds, watched)
+            return transient.report(integration)
 
-    added = _to_specify(flowsheet, changes, start, seconds)
-    try:
-        return run_with(added)
-    except NoFlow:
-        # Only now, since a trickle of a feed that is not needed could seed a reaction before its time.
-        if not (trickles := _trickles(flowsheet, changes)):
-            raise
-    return run_with(added | trickles)
+    # The extra time is for making a trajectory of the run so far.
+    with held_to(time_limit, "transient", times=1.4, least_grace=0.5):
+        added = _to_specify(flowsheet, changes, start, seconds)
+        try:
+            return run_with(added)
+        except NoFlow:
+            # Only now, since a trickle of a feed that is not needed could seed a reaction before its time.
+            if not (trickles := _trickles(flowsheet, changes)):
+                raise
+        return run_with(added | trickles)
 
 
 def _trickles(flowsheet: Any, changes: Mapping[str, Any]) -> dict[str, float]:

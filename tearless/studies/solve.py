@@ -14,18 +14,20 @@ from tearless.dynamics.startup import QUICK_LIMIT, solve_from_feed
 from tearless.errors import TearlessWarning
 from tearless.result import Result
 from tearless.steady.solve import Steady
+from tearless.studies.time_limit import held_to
 from tearless.wording import listed
 
 
 def solve(flowsheet: Any, *, rtol: float, start: Result | None, time_limit: Any, verbose: bool) -> Result:
     began = time.monotonic()
-    steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-    if start is None:
-        solve_from_feed(steady)
-    else:
-        steady.solve(start)
-    stability = stability_of(steady, dense_limit=QUICK_LIMIT)
-    result = steady.result(seconds=time.monotonic() - began)
+    with held_to(time_limit, "solve"):
+        steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+        if start is None:
+            solve_from_feed(steady)
+        else:
+            steady.solve(start)
+        stability = stability_of(steady, dense_limit=QUICK_LIMIT)
+        result = steady.result(seconds=time.monotonic() - began)
     notes = []
     if (units := self_accelerating(steady.model)) and stability.stable is not None:
         choice = (

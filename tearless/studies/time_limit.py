@@ -9,8 +9,10 @@ from tearless.deadline import deadline_in
 from tearless.equations.model import OutOfTime
 from tearless.steady.solve import effort_for
 
-# A solver that finds the limit passed can say how far it got, so it has this long to do so first.
-_GRACE_SHARE, _LEAST_GRACE_SECONDS = 0.25, 0.1
+# A solver that finds the limit passed can say how far it got, so it has this share more to do so first.
+_GRACE_SHARE = 0.25
+# No study can keep a limit shorter than this. All that it can still give is the solver's account of its start.
+_HOPELESS_SECONDS, _SECONDS_TO_START = 0.01, 2.0
 
 
 def seconds_in(time_limit: object) -> float:
@@ -18,10 +20,13 @@ def seconds_in(time_limit: object) -> float:
     return math.inf if left is None else left
 
 
-def held_to(time_limit: object, study: str, *, times: float = 1) -> AbstractContextManager[None]:
+def held_to(
+    time_limit: object, study: str, *, times: float = 1, least_grace: float = 0.1
+) -> AbstractContextManager[None]:
     """Stop the block soon after ``times`` the limit, even while it compiles. ``study`` is a word such as "fit"."""
     seconds = seconds_in(time_limit)
+    grace = _SECONDS_TO_START if seconds < _HOPELESS_SECONDS else least_grace
     return deadline_in(
-        times * seconds + max(_GRACE_SHARE * seconds, _LEAST_GRACE_SECONDS),
+        max((times + _GRACE_SHARE) * seconds, seconds + grace),
         OutOfTime(f"The {study} passed its time limit. Allow a longer time_limit, or a larger rtol."),
     )

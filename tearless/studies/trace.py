@@ -20,6 +20,7 @@ from tearless.quantities import as_pint, shown, with_unit
 from tearless.result import Result
 from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.solve import Steady
+from tearless.studies.time_limit import held_to
 
 # The least number of steps across the range.
 _STEPS = 40
@@ -49,15 +50,16 @@ def trace(
     low, high = sorted(entry.read(end, path) for end in between)
     if low == high:
         raise InputError(f"The range of {path} is empty. Give two different values.")
-    steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-    tracer = _Tracer(steady, path, low, high)
     try:
-        tracer.run(start)
+        with held_to(time_limit, "trace"):
+            tracer = _Tracer(Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose), path, low, high)
+            tracer.run(start)
+            branch = tracer.branch()
     except OutOfTime:
         raise OutOfTime("The trace passed its time limit. Allow a longer time_limit, or a narrower range.") from None
     for remark in tracer.losses:
         warnings.warn(remark, TearlessWarning, stacklevel=2)
-    return tracer.branch()
+    return branch
 
 
 class _Tracer:

@@ -24,6 +24,7 @@ from tearless.studies.sequential.loop import Gain
 from tearless.studies.sequential.module import Unmet
 from tearless.studies.sequential.order import Order
 from tearless.studies.sequential.roots import Stuck
+from tearless.studies.time_limit import held_to
 from tearless.wording import one_of
 
 METHODS = ("direct", "wegstein", "broyden")
@@ -49,22 +50,25 @@ def solve_sequential(
     one_of(method, METHODS, "method")
     if not isinstance(start, Result | None):
         raise InputError(f"start = {shown(start)} is not a result. Give one from solve_sequential or solve.")
-    steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-    if steady.rtol < _FINEST:
-        raise InputError(f"rtol = {shown(rtol)} is finer than the integrators can follow. Give {_FINEST:g} or more.")
-    sequential = _Sequential(steady, method)
-    try:
-        sequential.solve(start)
-        return sequential.result(began)
-    except OutOfTime:
-        passes = steady.model.effort.counts["passes"]
-        hint = "" if method == "broyden" else ', method="broyden"'
-        raise OutOfTime(
-            f"The sequential solve passed its time limit after {passes} passes round its loops. Allow a longer "
-            f"time_limit{hint}, or a larger rtol."
-        ) from None
-    except Stuck as failure:
-        raise SolveError(str(failure)) from None
+    with held_to(time_limit, "sequential solve"):
+        steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+        if steady.rtol < _FINEST:
+            raise InputError(
+                f"rtol = {shown(rtol)} is finer than the integrators can follow. Give {_FINEST:g} or more."
+            )
+        sequential = _Sequential(steady, method)
+        try:
+            sequential.solve(start)
+            return sequential.result(began)
+        except OutOfTime:
+            passes = steady.model.effort.counts["passes"]
+            hint = "" if method == "broyden" else ', method="broyden"'
+            raise OutOfTime(
+                f"The sequential solve passed its time limit after {passes} passes round its loops. Allow a longer "
+                f"time_limit{hint}, or a larger rtol."
+            ) from None
+        except Stuck as failure:
+            raise SolveError(str(failure)) from None
 
 
 class _Sequential:
