@@ -50,6 +50,8 @@ class Chord:
             self.floor = np.maximum(1e-2 * magnitudes, 1e4 * noise)
             self._fine_floor = np.maximum(TRACE_SHARE * magnitudes, noise / self.tolerance)
             self._system, self._places = problem.system, problem.system.place_of(self.leaves)
+            self._is_unknown = np.zeros(len(problem.z))
+            self._is_unknown[problem.columns] = 1
             self._is_stale, self._waste = False, 0
             self._history = self._history or [problem.z.copy()]
         return self._factor
@@ -135,9 +137,10 @@ class Chord:
             if len(moving) == 1:
                 weights = _lagrange(settings[first:, moving[0]], targets[:, moving[0]])
                 if abs(weights).sum(axis=1).max() <= _MOST_GAIN:
-                    # As differences, what has not changed stays exactly as it is.
-                    stack += weights @ (known[first:] - known[-1])
-                    stack[:, self._places] = targets
+                    # Only the unknowns: nothing would correct the rest, such as a peak's height, and their errors
+                    # would grow from batch to batch. As differences, what has not changed stays exactly as it is.
+                    change = weights @ (known[first:] - known[-1])
+                    stack += change * self._is_unknown
                     return stack, True
         return stack, False
 
