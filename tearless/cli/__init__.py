@@ -15,6 +15,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from tearless.cli.slips import swallowed_by_units, unquoted_value
 from tearless.errors import TearlessError, TearlessWarning
 
 _COMMANDS = {"list": "listing", "run": "run", "compare": "compare", "sweep": "sweep", "states": "states"}
@@ -34,7 +35,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(main=module.main)
-    options = parser.parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if slip := swallowed_by_units(arguments):
+        parser.error(slip)
+    options, surplus = parser.parse_known_args(arguments)
+    if surplus:
+        parser.error(unquoted_value(arguments, surplus) or f"unrecognized arguments: {' '.join(surplus)}")
     if not hasattr(options, "main"):
         parser.print_help()
         return 0

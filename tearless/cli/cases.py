@@ -15,8 +15,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from tearless.cli.scripts import flowsheet_of_script
 from tearless.errors import InputError, TearlessError
-from tearless.wording import listed, suggestion
+from tearless.wording import suggestion
 
 
 @dataclass
@@ -71,8 +72,7 @@ def load_case(options: argparse.Namespace) -> Case:
     sys.modules[module.__name__] = module
     sys.path[:0] = [os.getcwd()] if path.parent.name == "flowsheets" else [str(path.resolve().parent), os.getcwd()]
     with running(path):
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))  # noqa: S102 - running the script is the command
-        flowsheet = _flowsheet_in(module, path)
+        flowsheet = flowsheet_of_script(module, path)
     for freed in options.free:
         flowsheet.free(freed)
     for fixed, value in settings:
@@ -127,15 +127,3 @@ def _find(name: str) -> Path:
             "'tearless list'."
         )
     return cases[name]
-
-
-def _flowsheet_in(module: ModuleType, path: Path) -> Any:
-    from tearless.flowsheet import Flowsheet
-
-    found = {name: value for name, value in vars(module).items() if isinstance(value, Flowsheet)}
-    if "fs" in found or len(found) == 1:
-        return found["fs"] if "fs" in found else next(iter(found.values()))
-    if callable(build := getattr(module, "build", None)) and isinstance(built := build(), Flowsheet):
-        return built
-    fault = f"makes several flowsheets, {listed(found)}" if found else "makes no flowsheet"
-    raise InputError(f"{path} {fault}. Call one fs, or define a function build() that returns it.")

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import os
+import signal
+import sys
+import threading
 from contextlib import nullcontext
 from typing import Any
 
@@ -23,9 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     points.add_argument("--samples", metavar="FILE", help="a CSV or xlsx file with one point in each row")
     parser.add_argument(
+        "--read", action="append", default=[], metavar="OPTION=VALUE", help="how to read --samples, as in decimal=,"
+    )
+    parser.add_argument(
         "--output", action="append", metavar="PATH", help="a column to report; the main ones by default"
     )
-    parser.add_argument("--out", metavar="FILE.csv", help="save the table, as .csv or .xlsx, instead of printing it")
+    parser.add_argument(
+        "--out", metavar="FILE.csv", help="save the table as it grows, as .csv or .xlsx; run again to resume"
+    )
     parser.add_argument("--workers", type=int, default=1, metavar="N", help="share the points among N processes")
     parser.add_argument("--rtol", type=float, default=1e-6, help="the mesh error allowed at each point")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="give up a point after this long")
@@ -33,31 +42,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    """The exit status is 130 if interrupted and 1 if no point was solved. The table is written either way."""
+    """The exit status is 130 after Ctrl-C, 143 after SIGTERM and 1 if no point was solved. There is a table even so."""
     from concurrent.futures import ProcessPoolExecutor
 
     from tearless.files import checked_target
+    from tearless.interrupts import endings_as_ctrl_c
 
     ranges = [_split_range(text) for text in options.vary or []]
     if options.out is not None:
         checked_target(options.out, (".csv", ".xlsx"))
     if options.workers < 1:
         raise InputError(f"--workers {options.workers} is not a number of processes. Give 1 or more.")
+    reading = dict(map(_split_reading, options.read))
+    if reading and options.samples is None:
+        raise InputError("--read says how to read the file of --samples, and there is none. Leave it out.")
     case = load_case(options)
+
+    from tearless.datafiles import read_table
+    from tearless.studies.sweep import sweep
+    from tearless.studies.sweep.points import refuse_too_many
+
+    refuse_too_many([count for *_, count, _ in ranges])
     grid: dict[str, Any] = {}
     for path, low, high, count, is_log in ranges:
         if path in grid:
             raise InputError(f"--vary names {path} twice. Give it one range.")
         grid[path] = _steps(case.flowsheet, path, low, high, count, is_log)
-
-    from tearless.studies.sweep import sweep
-
-    pool = ProcessPoolExecutor(options.workers, initializer=_let_idle_workers_live) if options.workers > 1 else None
-    with running(case.path), pool or nullcontext():
+    points = grid or read_table(options.samples, **reading)
+    pool = ProcessPoolExecutor(options.workers, initializer=_prepare_worker) if options.workers > 1 else None
+    with running(case.path), pool or nullcontext(), endings_as_ctrl_c() as signals:
         table = sweep(
             case.flowsheet,
-            grid or options.samples,
+            points,
             options.output,
+            out=options.out,
             executor=pool,
             rtol=options.rtol,
             warm=not options.cold,
@@ -67,17 +85,36 @@ def main(options: argparse.Namespace) -> int:
     if options.out is None:
         print(table.labelled().to_string(index=False))
     else:
-        print(f"Wrote {table.save(options.out)}: {solved} of {len(table)} points solved.")
-    return 130 if (table["status"] == "not run").any() else int(not solved)
+        kept = f" Resumed with {table.attrs['resumed']} rows from the file." if table.attrs["resumed"] else ""
+        print(f"Wrote {checked_target(options.out)}: {solved} of {len(table)} points solved.{kept}")
+    if not (table["status"] == "not run").any():
+        return int(not solved)
+    if options.out is not None:
+        print("tearless: run the same command again to solve the rest.", file=sys.stderr)
+    return 128 + (signals[0] if signals else signal.SIGINT)
 
 
-def _let_idle_workers_live() -> None:
-    """Ctrl-C would end a waiting worker with a traceback, and the pool with it. Only a sweep's work is interrupted."""
-    import signal
+def _prepare_worker() -> None:
+    from multiprocessing import parent_process
 
     from tearless.studies.sweep.workers import interrupt_if_working
 
+    def end_with_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    # Ctrl-C would end a waiting worker with a traceback, and the pool with it. Only a sweep's work is interrupted.
     signal.signal(signal.SIGINT, interrupt_if_working)
+    # The workers of a command that has been killed would wait for work for ever.
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _split_reading(text: str) -> tuple[str, Any]:
+    option, equals, value = text.partition("=")
+    if not (equals and (option := option.strip())):
+        raise InputError(f"--read {text!r} is not OPTION=VALUE. Write it as in --read decimal=,")
+    return option, int(value) if option in ("header_row", "sheet") and value.isdecimal() else value
 
 
 def _split_range(text: str) -> tuple[str, str, str, int, bool]:

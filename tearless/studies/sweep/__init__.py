@@ -5,28 +5,34 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from pyomo.environ import Var
 from tqdm import tqdm
 
+from tearless.equations.model import OutOfTime
 from tearless.errors import InputError, TearlessWarning
+from tearless.files import FilePath
 from tearless.flowsheet import Flowsheet
-from tearless.quantities import measure, shown, with_unit
+from tearless.interrupts import endings_as_ctrl_c, uninterrupted
+from tearless.quantities import measure, shown
 from tearless.result import Result
 from tearless.steady.solve import effort_for, read_rtol
+from tearless.studies.sweep.log import Log
 from tearless.studies.sweep.optima import decision_paths
 from tearless.studies.sweep.points import Points, read_points
 from tearless.studies.sweep.readings import default_outputs
-from tearless.studies.sweep.solvers import FAILED, NOT_RUN, OK, TIMED_OUT, Outcome, Study
-from tearless.studies.sweep.workers import SharedSweep, Team
+from tearless.studies.sweep.resuming import Leg, legs_left
+from tearless.studies.sweep.solvers import Outcome, Study
+from tearless.studies.sweep.table import cautions, tabulate
+from tearless.studies.sweep.table_file import TableFile
+from tearless.studies.sweep.teams import Team, team_of
+from tearless.studies.sweep.workers import SharedSweep
+from tearless.studies.time_limit import held_to
 from tearless.tables import Table
-from tearless.wording import listed, require_flowsheet
+from tearless.wording import require_flowsheet
 
 __all__ = ["sweep"]
 
@@ -38,6 +44,7 @@ def sweep(
     values: Any,
     outputs: str | Iterable[str] | None = None,
     *,
+    out: FilePath | None = None,
     executor: Any = None,
     rtol: float = 1e-6,
     start: Result | None = None,
@@ -56,8 +63,10 @@ def sweep(
 
     Each point starts from a neighbour and keeps to its branch of steady states; ``jumped`` marks where the branch
     ended. With ``warm=False`` each is solved by itself. ``start`` picks the first state, ``stability`` adds the
-    column ``stable``, and ``time_limit`` is for each point. ``executor`` is a process pool or a Dask client. Ctrl-C
-    returns the points finished so far.
+    column ``stable``, and ``time_limit`` is for each point. ``executor`` is a process pool or a Dask client.
+
+    Ctrl-C or SIGTERM returns the points finished so far. The table is saved to ``out``, a CSV or xlsx file, as it
+    grows; and the same sweep, called again, solves only what that file lacks.
     """
     require_flowsheet(flowsheet)
     if not isinstance(start, Result | None):
@@ -66,16 +75,30 @@ def sweep(
         raise InputError("stability=True is for sweeps of solves. Sweep the optima's decisions again to get it.")
     rtol, effort = read_rtol(rtol), effort_for(time_limit, verbose)
     seconds = math.inf if time_limit is None else measure(time_limit, "time_limit")[0]
-    team = None if executor is None else Team(executor)
+    team = None if executor is None else team_of(executor)
     points = read_points(flowsheet, values)
-    with _left_as_found(flowsheet):
+    with endings_as_ctrl_c() as signals, _left_as_found(flowsheet):
         first = next(row for row in range(len(points.values)) if row not in points.faults)
         _specify(flowsheet, points.paths, points.values[first].tolist())
         paths = _output_paths(flowsheet, outputs, points.paths, optimization)
         study = Study(flowsheet, points.paths, paths, rtol, seconds, warm, stability, effort.verbose, optimization)
-        outcomes = _solve_all(study, points, start, team, progress)
-    table = _tabulate(study, points, outcomes, drops_undefined=outputs is None)
-    _warn(table, points.paths)
+        file = None if out is None else TableFile(out, study, points, start, drops_undefined=outputs is None)
+        log = Log(file, signals)
+        resumed = len(log.outcomes)
+        try:
+            with suppress(KeyboardInterrupt):
+                _solve_all(study, points, start, team, log, progress)
+        except BaseException:
+            log.rescue()
+            raise
+        # A second Ctrl-C asks for no more than the first, and must not cost the table.
+        with suppress(KeyboardInterrupt), uninterrupted():
+            table = tabulate(study, points, log.outcomes, drops_undefined=outputs is None)
+            if file:
+                table.attrs["resumed"] = resumed
+                file.finish(log.outcomes)
+    for text in cautions(table, points.paths):
+        warnings.warn(text, TearlessWarning, stacklevel=2)
     return table
 
 
@@ -119,81 +142,34 @@ class _Bar(tqdm):
 
 
 def _solve_all(
-    study: Study, points: Points, start: Result | None, team: Team | None, progress: bool | None
-) -> dict[int, Outcome]:
+    study: Study, points: Points, start: Result | None, team: Team | None, log: Log, progress: bool | None
+) -> None:
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    outcomes: dict[int, Outcome] = {}
-    bar = _Bar(total=len(points.values), desc="sweep", unit=" points", miniters=1, disable=not progress)
+    total = len(points.values)
+    with _Bar(
+        total=total, initial=len(log.outcomes), desc="sweep", unit=" points", miniters=1, disable=not progress
+    ) as bar:
+        log.on_change = bar.update
+        for leg in legs_left(study, points, start, log):
+            if team:
+                SharedSweep(team, study, leg, log).run()
+            else:
+                _solve_here(study, leg, log)
 
-    def record(row: int, outcome: Outcome) -> None:
-        is_new, outcomes[row] = row not in outcomes, outcome
-        bar.update(is_new)
 
+def _solve_here(study: Study, leg: Leg, log: Log) -> None:
+    points, rows = leg.points, leg.points.route.rows.tolist()
     try:
-        if team:
-            SharedSweep(team, study, points, start, record).run()
-        else:
-            solver, rows = study.solver(), points.route.rows.tolist()
-            solver.start = start
-            faults = {stop: points.faults[row] for stop, row in enumerate(rows) if row in points.faults}
-            found = solver.visit(points.values[rows], points.route.parents.tolist(), faults)
-            for row, outcome in zip(rows, found, strict=True):
-                record(row, outcome)
-    except KeyboardInterrupt:
-        pass
-    finally:
-        bar.close()
-    return outcomes
-
-
-def _tabulate(study: Study, points: Points, outcomes: dict[int, Outcome], *, drops_undefined: bool) -> Table:
-    rows = [outcomes.get(row, Outcome(NOT_RUN)) for row in range(len(points.values))]
-    entry = study.flowsheet.entry
-    columns: dict[str, tuple[Any, str | None]] = {
-        path: (column, entry(path).unit) for path, column in zip(points.paths, points.values.T, strict=True)
-    }
-    solved = [row for row in rows if row.status == OK]
-    if study.optimization:
-        unit = next((row.objective[1] for row in rows if row.objective), "")
-        columns["objective"] = [row.objective[0] if row.objective else math.nan for row in rows], unit
-    blank = np.full(len(study.outputs), math.nan)
-    found = np.array([row.outputs if row.status == OK else blank for row in rows])
-    for path, column in zip(study.outputs, found.T, strict=True):
-        if not (drops_undefined and solved and np.isnan(column).all()):
-            columns[path] = column, entry(path).unit
-    columns["status"] = [row.status for row in rows], None
-    if study.follows_branches:
-        columns["jumped"] = [row.jumped for row in rows], None
-    if study.stability:
-        columns["stable"] = pd.array([row.stable for row in rows], dtype="boolean"), None
-    if study.optimization:
-        columns["active_constraints"] = [row.active for row in rows], None
-    columns["message"] = [row.message for row in rows], None
-    return Table.of(columns, points.index)
-
-
-def _warn(table: Table, paths: list[str]) -> None:
-    def first(chosen: Any) -> tuple[str, str]:
-        row = table.iloc[int(np.argmax(chosen))]
-        return listed(f"{path} = {with_unit(row[path], table.units[path])}" for path in paths), row["message"]
-
-    texts, counts, total = [], Counter(table["status"]), len(table)
-    if counts[NOT_RUN]:
-        texts.append(f"The sweep was interrupted. The table keeps {total - counts[NOT_RUN]} of its {total} points.")
-    if lost := counts[FAILED] + counts[TIMED_OUT]:
-        where, message = first(table["status"].isin([FAILED, TIMED_OUT]))
-        texts.append(f"The sweep did not solve {lost} of its {total} points. The first is at {where}: {message}")
-    if (noted := (table["status"] == OK) & (table["message"] != "")).any():
-        where, message = first(noted)
-        texts.append(
-            f"The sweep has warnings at {noted.sum()} of its {total} points. The first is at {where}: {message}"
-        )
-    if "jumped" in table and table["jumped"].any():
-        texts.append(
-            f"The sweep jumped to another branch of steady states at {first(table['jumped'])[0]}; the column 'jumped' "
-            "marks each such point. Nearby there are several states, and the one found depends on the order of the "
-            "points. Use trace or steady_states to see them all."
-        )
-    for text in texts:
-        warnings.warn(text, TearlessWarning, stacklevel=3)
+        # Compiling serves all points, so it has a share of the time of all.
+        with held_to(study.time_limit and len(rows) * study.time_limit, "sweep", times=0.5):
+            solver = study.solver()
+    except OutOfTime:
+        found: Iterable[Outcome] = [study.timed_out] * len(rows)
+    else:
+        solver.start = leg.start
+        faults = {stop: points.faults[row] for stop, row in enumerate(rows) if row in points.faults}
+        found = solver.visit(points.values[rows], points.route.parents.tolist(), faults)
+    for row, outcome in zip(rows, found, strict=True):
+        log.record(row, outcome)
+        log.checkpoint()

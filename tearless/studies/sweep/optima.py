@@ -20,7 +20,7 @@ from tearless.wording import suggestion
 
 def decision_paths(flowsheet: Any, optimization: dict[str, Any], swept: list[str]) -> list[str]:
     """Check the keywords meant for ``optimize``, and return the paths of its decisions, profiles apart."""
-    known = [*inspect.signature(optimize).parameters, "outputs", "executor", "warm", "stability", "progress"]
+    known = [*inspect.signature(optimize).parameters, "outputs", "out", "executor", "warm", "stability", "progress"]
     for keyword in optimization:
         if keyword not in known:
             raise InputError(f"sweep has no keyword {keyword!r}. {suggestion(keyword, known)}")
@@ -52,7 +52,7 @@ class Optimizations(PointSolver):
                 **study.optimization,
                 rtol=study.rtol,
                 start=self.last if study.warm and self.last is not None else self.start,
-                time_limit=study.seconds if math.isfinite(study.seconds) else None,
+                time_limit=study.time_limit,
                 verbose=study.verbose,
             )
         self.last = result
@@ -65,7 +65,7 @@ class Optimizations(PointSolver):
         )
 
     def is_mistake(self, error: TearlessError) -> bool:
-        return self.last is None and isinstance(error, InputError | SpecificationError)
+        return not self.has_solved and isinstance(error, InputError | SpecificationError)
 
     def result(self) -> Result:
         result: Result = self.last

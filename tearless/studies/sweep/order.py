@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,11 +61,12 @@ def _chain(places: Array, rows: Array, here: Array) -> Array:
     return rows[order]
 
 
-def runs_of(route: Route, size: int) -> list[range]:
-    """Stretches of about ``size`` stops, in each of which only the first starts from outside."""
-    starts, parents = [0], route.parents.tolist()
-    for stop, parent in enumerate(parents[1:], 1):
+def runs_of(route: Route, size: int, stops: range | None = None) -> list[range]:
+    """The route, or some ``stops`` of it, in stretches of about ``size`` where only the first starts from outside."""
+    stops = stops or range(len(route.rows))
+    starts = [stops.start]
+    for stop, parent in zip(stops[1:], route.parents[stops.start + 1 : stops.stop].tolist(), strict=True):
         length, is_head = stop - starts[-1], parent != stop - 1
         if parent < starts[-1] or length >= (size if is_head else 1.5 * size):
             starts.append(stop)
-    return [range(start, end) for start, end in zip(starts, [*starts[1:], len(parents)], strict=True)]
+    return [range(start, end) for start, end in pairwise([*starts, stops.stop])]

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tearless.datafiles import Table as DataTable
 from tearless.datafiles import read_table
 from tearless.datafiles.headers import split_header
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.model.entries import Entry
-from tearless.quantities import check_range, read_unit, shown, with_unit
+from tearless.quantities import check_range, read_unit, shown, to_si, with_unit
 from tearless.studies.sweep.order import Route, grid_route, sample_route
 from tearless.tables import Table
 
@@ -37,7 +39,7 @@ class Points:
 def read_points(flowsheet: Any, given: Any) -> Points:
     if isinstance(given, Mapping) and given:
         points = _grid(flowsheet, given)
-    elif isinstance(given, pd.DataFrame | str | os.PathLike):
+    elif isinstance(given, pd.DataFrame | DataTable | str | os.PathLike):
         points = _samples(flowsheet, given)
     else:
         raise InputError(
@@ -56,14 +58,39 @@ def read_points(flowsheet: Any, given: Any) -> Points:
     return points
 
 
-def _grid(flowsheet: Any, given: Mapping[str, Any]) -> Points:
-    columns = [_numbers(flowsheet.entry(path), path, values) for path, values in given.items()]
-    shape = tuple(len(column) for column in columns)
+def refuse_too_many(shape: list[int]) -> None:
     if math.prod(shape) > MOST_POINTS:
+        sides = " × ".join(str(side) if side <= MOST_POINTS else f"over {MOST_POINTS}" for side in shape)
         raise InputError(
-            f"The grid of {' × '.join(map(str, shape))} points is beyond the limit of {MOST_POINTS:,}. Give fewer "
-            "values; or, if the lists belong together row by row, give them as the columns of a DataFrame."
+            f"The grid of {sides} points is beyond the limit of {MOST_POINTS:,}. Give fewer values"
+            + "; or, if the lists belong together row by row, give them as the columns of a DataFrame"
+            * (len(shape) > 1)
+            + "."
         )
+
+
+def _counted(given: Any) -> tuple[Any, int]:
+    """The values, and how many they are. An iterator is read only as far as it takes to know that it is too long."""
+    if hasattr(given, "magnitude") or isinstance(given, np.ndarray):
+        return given, int(np.size(getattr(given, "magnitude", given)))
+    if _is_pair(given):
+        numbers, count = _counted(given[0])
+        return (numbers, given[1]), count
+    if not _is_list(given):
+        return given, 1
+    if isinstance(given, range):
+        # The length of a range can overflow.
+        return given, len(given[: MOST_POINTS + 1])
+    values = given if isinstance(given, Sized) else list(islice(given, MOST_POINTS + 1))
+    return values, len(values)
+
+
+def _grid(flowsheet: Any, given: Mapping[str, Any]) -> Points:
+    lists, counts = zip(*map(_counted, given.values()), strict=True)
+    # An empty list is refused in its turn, and must not let a huge one through before it.
+    refuse_too_many([max(count, 1) for count in counts])
+    columns = [_numbers(flowsheet.entry(path), path, values) for path, values in zip(given, lists, strict=True)]
+    shape = tuple(len(column) for column in columns)
     values = np.column_stack([part.ravel() for part in np.meshgrid(*columns, indexing="ij")])
     return Points(list(given), values, grid_route(shape))
 
@@ -93,7 +120,7 @@ def _numbers(entry: Entry, path: str, given: Any) -> Array:
     unlimited = replace(entry, kind=replace(entry.kind, low=-math.inf, high=math.inf))
     if hasattr(given, "magnitude"):
         given = np.atleast_1d(given.magnitude), format(given.units, "D")
-    if isinstance(given, tuple) and len(given) == 2 and _is_list(given[0]) and isinstance(given[1], str):
+    if _is_pair(given):
         numbers = _converted(unlimited, path, *given)
     elif isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
         numbers = _converted(unlimited, path, np.atleast_1d(given), "")
@@ -103,6 +130,11 @@ def _numbers(entry: Entry, path: str, given: Any) -> Array:
     if not len(numbers):
         raise InputError(f"There are no values of {path} to sweep. Give at least one.")
     return numbers
+
+
+def _is_pair(given: Any) -> bool:
+    """Whether it is numbers and their unit."""
+    return isinstance(given, tuple) and len(given) == 2 and _is_list(given[0]) and isinstance(given[1], str)
 
 
 def _is_list(given: Any) -> bool:
@@ -118,7 +150,8 @@ def _converted(entry: Entry, path: str, magnitudes: Any, unit: str) -> Array:
         raise InputError(f'The values of {path} have no unit. Give them as (numbers, "{entry.unit}") or with Pint.')
     # Reading one value checks the dimension, and knows whether "degC" is a temperature or a difference.
     entry.read(f"{next(iter(numbers[np.isfinite(numbers)]), 1.0):g} {unit}".strip(), path)
-    converted: Array = entry.read(f"0 {unit}", path) + numbers * (read_unit(unit)[0] / read_unit(entry.unit)[0])
+    step = to_si(f"1 {unit}".strip(), replace(entry.kind, is_difference=True), path)
+    converted: Array = entry.read(f"0 {unit}", path) + numbers * (step / read_unit(entry.unit)[0])
     return converted
 
 

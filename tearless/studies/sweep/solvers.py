@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,8 +26,10 @@ from tearless.steady.diagnosis import refuse_undetermined
 from tearless.steady.solve import Steady
 from tearless.studies.sweep.branch import Branch
 from tearless.studies.sweep.readings import Readings
+from tearless.studies.time_limit import held_to
 
 OK, FAILED, TIMED_OUT, NOT_RUN = "ok", "failed", "timed out", "not run"
+LOST = "The worker was lost"
 
 
 class Outcome(NamedTuple):
@@ -38,6 +41,11 @@ class Outcome(NamedTuple):
     # Of an optimum only.
     objective: tuple[float, str] | None = None
     active: str = ""
+
+    @property
+    def is_unsolved(self) -> bool:
+        """Whether the point never had its turn."""
+        return self.status == NOT_RUN or (self.status == FAILED and self.message.startswith(LOST))
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,14 @@ class Study:
     def follows_branches(self) -> bool:
         return self.warm and not self.optimization
 
+    @property
+    def time_limit(self) -> float | None:
+        return self.seconds if math.isfinite(self.seconds) else None
+
+    @property
+    def timed_out(self) -> Outcome:
+        return Outcome(TIMED_OUT, f"The point took more than {self.seconds:g} s. Allow a longer time_limit.")
+
     def solver(self) -> PointSolver:
         from tearless.studies.sweep.optima import Optimizations
 
@@ -73,6 +89,11 @@ def _quietly() -> Iterator[None]:
         yield
 
 
+def _hides_ctrl_c(error: Exception) -> bool:
+    """CasADi turns it into an error of its own."""
+    return isinstance(error.__cause__, KeyboardInterrupt) or "KeyboardInterrupt" in str(error)
+
+
 class PointSolver(ABC):
     """``last`` stands for the solution that the next point starts from. Until there is one, ``start`` serves."""
 
@@ -81,17 +102,26 @@ class PointSolver(ABC):
         self.handles = [study.flowsheet.entry(path).handle for path in study.paths]
         self.last: Any = None
         self.start: Result | None = None
+        self.has_solved = False
+        # During a visit, ``last`` as it was at each stop that a later one has yet to start from.
+        self.turning_points: dict[int, Any] = {}
 
     def visit(
-        self, values: Array, parents: Sequence[int], faults: dict[int, str], pauses: Iterable[int] = ()
+        self,
+        values: Array,
+        parents: Sequence[int],
+        faults: dict[int, str],
+        pauses: Iterable[int] = (),
+        is_enough: Callable[[], bool] = bool,
     ) -> Iterator[Outcome]:
         """Solve each row of ``values``, starting from the row that is its parent.
 
-        When the outcome of one of ``pauses`` is yielded, that point is still the last one solved.
+        When the outcome of one of ``pauses`` is yielded, that point is still the last one solved. So is the
+        last point yielded, if the visit ends early because it ``is_enough``.
         """
         turns = {stop: parent for stop, parent in enumerate(parents) if stop and parent != stop - 1}
         returns = Counter(turns.values())
-        kept: dict[int, Any] = {}
+        kept = self.turning_points = {}
         # A straight stretch ends before each of these.
         ends = sorted({*turns, *faults, *(stop + 1 for stop in [*returns, *pauses]), len(values)})
         stop = 0
@@ -107,6 +137,8 @@ class PointSolver(ABC):
             if stop - 1 in returns:
                 kept[stop - 1] = self.last
             yield from outcomes
+            if is_enough():
+                return
 
     def sprint(self, stretch: Array) -> list[Outcome]:
         """As many of the first points as are easy to solve together, which may be none."""
@@ -116,17 +148,19 @@ class PointSolver(ABC):
         for handle, value in zip(self.handles, values.tolist(), strict=True):
             handle.set_value(value, skip_validation=True)
         try:
-            with _quietly():
-                return self.solve(values)
+            with held_to(self.study.time_limit, "point"), _quietly():
+                outcome = self.solve(values)
+            self.has_solved = True
+            return outcome
         except OutOfTime:
-            outcome = Outcome(
-                TIMED_OUT, f"The point took more than {self.study.seconds:g} s. Allow a longer time_limit."
-            )
+            outcome = self.study.timed_out
         except TearlessError as error:
             if self.is_mistake(error):
                 raise
             outcome = Outcome(FAILED, str(error))
         except Exception as error:
+            if _hides_ctrl_c(error):
+                raise KeyboardInterrupt from None
             # A fault in a user's own unit, at one point, must not cost the points already solved.
             outcome = Outcome(FAILED, f"{type(error).__name__}: {error}")
         self.go_back(self.last)
@@ -171,7 +205,8 @@ class Solves(PointSolver):
     def sprint(self, stretch: Array) -> list[Outcome]:
         if self.last is None or not self._can_sprint:
             return []
-        self._start_clock()
+        # If this fails, the first point must still have its full time.
+        self._start_clock(share=0.5)
         chord, outcomes = self.branch.chord, []
         try:
             with _quietly():
@@ -180,7 +215,9 @@ class Solves(PointSolver):
                     if not passed:
                         break
                     outcomes.append(Outcome(OK, warning, outputs))
-        except Exception:
+        except Exception as error:
+            if _hides_ctrl_c(error):
+                raise KeyboardInterrupt from None
             # The next point will meet it again by itself, and report it.
             chord.batch = 1
         if outcomes:
@@ -188,8 +225,8 @@ class Solves(PointSolver):
             self.last = self.model.snapshot()
         return outcomes
 
-    def _start_clock(self) -> None:
-        self.model.effort = Effort(time.monotonic() + self.study.seconds, self.study.verbose)
+    def _start_clock(self, share: float = 1) -> None:
+        self.model.effort = Effort(time.monotonic() + share * self.study.seconds, self.study.verbose)
 
     def solve(self, values: Array) -> Outcome:
         self._start_clock()

@@ -7,28 +7,32 @@ itself. If the two turn out to be on different branches, the run is done again f
 from __future__ import annotations
 
 import math
-import os
 import threading
+import time
 import uuid
 from collections import defaultdict
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
-from multiprocessing.pool import Pool
 from typing import Any
 
 from tearless.equations.kernel import Array
 from tearless.errors import InputError, TearlessError
+from tearless.interrupts import uninterrupted
 from tearless.result import Result
+from tearless.studies.sweep.log import Log
 from tearless.studies.sweep.order import runs_of
-from tearless.studies.sweep.points import Points
+from tearless.studies.sweep.resuming import Leg
 from tearless.studies.sweep.shipping import packed, unpacked
-from tearless.studies.sweep.solvers import FAILED, OK, Outcome, PointSolver, Study
+from tearless.studies.sweep.solvers import FAILED, LOST, OK, Outcome, PointSolver, Study
+from tearless.studies.sweep.teams import Team
 
 _LONGEST_RUN = 200
+# A worker hands in what it has after this long, or after this many times what it took to get going if that is longer.
+HAND_IN_SECONDS, _HAND_IN_STARTS = 1.0, 8
 # Ctrl-C in a terminal reaches a pool's workers too, which need a moment to hand in what they have.
 _GRACE_SECONDS = 2
+_POLL_SECONDS = 0.1
 
 # In a worker: the compiled studies, newest last. Neither Pyomo nor IPOPT can serve two threads at once.
 _solvers: dict[str, PointSolver] = {}
@@ -45,13 +49,17 @@ class _Run:
     wanted: set[int]
     lead_in: Array | None
     start: Result | None
+    is_first: bool
 
 
 @dataclass
 class _Report:
+    """If it ``is_cut_short``, the rest of the run is to be given out again."""
+
     outcomes: list[Outcome] = field(default_factory=list)
     lead_in: Result | None = None
-    results: dict[int, Result] = field(default_factory=dict)
+    results: dict[int, Result | None] = field(default_factory=dict)
+    is_cut_short: bool = False
 
 
 def _work(key: str, payload: bytes, run: _Run, resumes: bool) -> _Report:
@@ -59,22 +67,49 @@ def _work(key: str, payload: bytes, run: _Run, resumes: bool) -> _Report:
     with _lock, suppress(KeyboardInterrupt):
         if (solver := _solvers.pop(key, None)) is None:
             solver = unpacked(payload).solver()
-        solver.start = run.start
+        solver.start, solver.has_solved = run.start, not run.is_first
         if not resumes:
             solver.go_back(None)
-        if run.lead_in is not None:
-            if solver.attempt(run.lead_in).status == OK:
-                report.lead_in = solver.result()
-            else:
-                solver.go_back(None)
-        for stop, outcome in enumerate(solver.visit(run.values, run.parents, run.faults, run.wanted)):
-            report.outcomes.append(outcome)
-            if stop in run.wanted and outcome.status == OK:
-                report.results[stop] = solver.result()
+        _visit(solver, run, report)
         _solvers[key] = solver
         for old in list(_solvers)[:-2]:
             del _solvers[old]
     return report
+
+
+def _visit(solver: PointSolver, run: _Run, report: _Report) -> None:
+    study, began, allowed = solver.study, time.monotonic(), None
+
+    def is_enough() -> bool:
+        nonlocal allowed
+        elapsed = time.monotonic() - began
+        if allowed is None:
+            allowed = max(HAND_IN_SECONDS, _HAND_IN_STARTS * elapsed * study.warm)
+        # A failed point cannot tell the next run which branch it is on.
+        return elapsed > allowed and (report.outcomes[-1].status == OK or not study.follows_branches)
+
+    if run.lead_in is not None:
+        if solver.attempt(run.lead_in).status == OK:
+            report.lead_in = _result_of(solver)
+        else:
+            solver.go_back(None)
+    for stop, outcome in enumerate(solver.visit(run.values, run.parents, run.faults, run.wanted, is_enough)):
+        report.outcomes.append(outcome)
+        if stop in run.wanted and outcome.status == OK:
+            report.results[stop] = _result_of(solver)
+    report.is_cut_short = len(report.outcomes) < len(run.values)
+    if report.is_cut_short and study.follows_branches:
+        for stop, last in {**solver.turning_points, len(report.outcomes) - 1: solver.last}.items():
+            solver.go_back(last)
+            report.results[stop] = None if last is None else _result_of(solver)
+
+
+def _result_of(solver: PointSolver) -> Result | None:
+    """It only serves to match up two runs, so its failure is no reason to lose either."""
+    try:
+        return solver.result()
+    except TearlessError:
+        return None
 
 
 def interrupt_if_working(*_: Any) -> None:
@@ -83,66 +118,63 @@ def interrupt_if_working(*_: Any) -> None:
         raise KeyboardInterrupt
 
 
-class Team:
-    """A ``concurrent.futures`` executor, a ``multiprocessing`` pool or a Dask client, seen alike."""
-
-    def __init__(self, executor: Any) -> None:
-        self.submit: Callable[..., Future[_Report]]
-        if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
-            self.submit, size = executor.get_executor(pure=False).submit, len(executor.nthreads())
-        elif isinstance(executor, Executor):
-            self.submit, size = executor.submit, getattr(executor, "_max_workers", 0)
-        elif isinstance(executor, Pool):
-            self._pool, self.submit, size = executor, self._apply, getattr(executor, "_processes", 0)
-        else:
-            raise InputError(
-                f"executor = {executor!r} cannot run a sweep. Give a concurrent.futures.ProcessPoolExecutor, a "
-                "multiprocessing.Pool or a dask.distributed.Client."
-            )
-        self.size: int = size or os.cpu_count() or 1
-
-    def _apply(self, function: Callable[..., _Report], *arguments: Any) -> Future[_Report]:
-        future: Future[_Report] = Future()
-        future.set_running_or_notify_cancel()
-        self._pool.apply_async(function, arguments, callback=future.set_result, error_callback=future.set_exception)
-        return future
-
-
 class SharedSweep:
-    """``record(row, outcome)`` is called for each point, and again if its run is repeated."""
+    """Hands out the runs of a leg, and puts their outcomes in the log."""
 
-    def __init__(
-        self, team: Team, study: Study, points: Points, start: Result | None, record: Callable[[int, Outcome], None]
-    ) -> None:
-        self.team, self.study, self.points, self.start, self.record = team, study, points, start, record
+    def __init__(self, team: Team, study: Study, leg: Leg, log: Log) -> None:
+        self.team, self.study, self.points, self.start, self.log = team, study, leg.points, leg.start, log
         self._key, self._payload = uuid.uuid4().hex, packed(study)
-        self._runs = runs_of(points.route, min(math.ceil(len(points.values) / (6 * team.size)), _LONGEST_RUN))
-        self._parents = points.route.parents.tolist()
-        self._wanted = {self._parents[run.start] for run in self._runs} if study.follows_branches else set()
+        self._parents = self.points.route.parents.tolist()
+        self._run_size = min(math.ceil(len(self._parents) / (6 * team.size)), _LONGEST_RUN)
+        # The runs not yet given out, next last.
+        self._waiting: list[range] = []
+        self._wanted: set[int] = set()
         self._pending: dict[Future[_Report], range] = {}
         self._reports: dict[range, _Report] = {}
-        self._repeated: set[range] = set()
+        # By their first stops: the runs that start from a settled result, and those that have been lost once.
+        self._repeated: dict[int, Result] = {}
+        self._retried: set[int] = set()
+        self._losses_in_a_row, self._last_loss = 0, ""
         # The results at the wanted stops of the runs that are known to be on the right branch.
         self._settled: dict[int, Result | None] = {-1: None}
+        self._plan(range(len(self._parents)))
 
     def run(self) -> None:
-        waiting = self._runs[::-1]
         try:
-            while waiting or self._pending:
-                # A short queue lets Ctrl-C end the sweep soon, and a repeat be done soon.
-                while waiting and len(self._pending) < 2 * self.team.size:
-                    self._submit(waiting.pop(), self.start)
-                self._collect(wait(self._pending, 0.5, FIRST_COMPLETED).done)
-                self._settle()
+            while self._waiting or self._pending:
+                while self._waiting and self.team.has_room(len(self._pending)):
+                    self._submit(self._waiting.pop())
+                wait(self._pending, _POLL_SECONDS, FIRST_COMPLETED)
+                with uninterrupted():
+                    self._collect([future for future in self._pending if future.done()])
+                    if reason := self.team.loss(len(self._pending)):
+                        for future in list(self._pending):
+                            self._lose(self._pending.pop(future), reason)
+                    self._settle()
+                self.log.checkpoint()
         except KeyboardInterrupt:
+            self.log.rescue()
             running = [future for future in self._pending if not future.cancel()]
-            self._collect({future for future in wait(running, _GRACE_SECONDS).done if not future.exception()})
+            done = wait(running, _GRACE_SECONDS).done
+            with uninterrupted():
+                self._collect([future for future in done if not (future.cancelled() or future.exception())])
+                self._settle()
             raise
         finally:
             for future in self._pending:
                 future.cancel()
 
-    def _submit(self, stops: range, start: Result | None) -> None:
+    def _plan(self, stops: range) -> None:
+        runs = runs_of(self.points.route, self._run_size, stops)
+        self._waiting += runs[::-1]
+        if self.study.follows_branches:
+            self._wanted |= {self._parents[run.start] for run in runs}
+
+    def _submit(self, stops: range) -> None:
+        # By now every run in hand has been lost twice.
+        if self._losses_in_a_row >= 4 * self.team.size:
+            self._fail(stops, self._last_loss)
+            return
         points, parent = self.points, self._parents[stops.start]
         rows, before = points.route.rows[stops].tolist(), points.route.rows[parent]
         leads_in = parent >= 0 and parent in self._wanted and before not in points.faults
@@ -152,29 +184,50 @@ class SharedSweep:
             {stop: points.faults[row] for stop, row in enumerate(rows) if row in points.faults},
             {stop - stops.start for stop in stops if stop in self._wanted},
             points.values[before] if leads_in else None,
-            start,
+            self._repeated.get(stops.start, self.start),
+            is_first=not stops.start,
         )
+        resumes = leads_in and stops.start not in self._repeated
         try:
-            future = self.team.submit(_work, self._key, self._payload, run, leads_in and stops not in self._repeated)
+            self._pending[self.team.submit(_work, self._key, self._payload, run, resumes)] = stops
         except Exception as error:
-            if not stops.start:
+            if not (stops.start or self._retried or self.log.has_news):
                 raise InputError(f"The executor takes no work: {error}. Give one that is still open.") from error
-            (future := Future()).set_exception(error)
-        self._pending[future] = stops
+            self._lose(stops, f"{type(error).__name__}: {error}")
 
-    def _collect(self, futures: set[Future[_Report]]) -> None:
+    def _collect(self, futures: list[Future[_Report]]) -> None:
         for future in futures:
             stops = self._pending.pop(future)
             try:
                 report = future.result()
-            except TearlessError:
-                raise
             except Exception as error:
-                message = f"The worker was lost ({type(error).__name__}: {error}). Sweep these points again."
-                report = _Report([Outcome(FAILED, message)] * len(stops))
-            self._reports[stops] = report
-            for stop, outcome in zip(stops, report.outcomes, strict=False):
-                self.record(int(self.points.route.rows[stop]), outcome)
+                # A mistake in the call itself shows in the first run, and lets no other succeed.
+                if isinstance(error, TearlessError) and not (stops.start or self.log.has_news):
+                    raise
+                self._lose(stops, f"{type(error).__name__}: {error}".removesuffix(": "))
+                continue
+            self._losses_in_a_row = 0
+            if report.is_cut_short:
+                self._plan(stops[len(report.outcomes) :])
+                stops = stops[: len(report.outcomes)]
+            self._accept(stops, report)
+
+    def _accept(self, stops: range, report: _Report) -> None:
+        self._reports[stops] = report
+        for row, outcome in zip(self.points.route.rows[stops].tolist(), report.outcomes, strict=False):
+            self.log.record(row, outcome)
+
+    def _lose(self, stops: range, reason: str) -> None:
+        """Give a run one more try. If that is lost too, the cause may well be one of its points."""
+        self._losses_in_a_row, self._last_loss = self._losses_in_a_row + 1, reason
+        if stops.start in self._retried:
+            self._fail(stops, reason)
+        else:
+            self._retried.add(stops.start)
+            self._waiting.append(stops)
+
+    def _fail(self, stops: range, reason: str) -> None:
+        self._accept(stops, _Report([Outcome(FAILED, f"{LOST} ({reason}). Sweep these points again.")] * len(stops)))
 
     def _settle(self) -> None:
         """Accept each run that began where the run before it really ended, and repeat each that did not."""
@@ -182,13 +235,16 @@ class SharedSweep:
             if (parent := self._parents[stops.start]) in self._wanted and parent not in self._settled:
                 continue
             report, before = self._reports.pop(stops), self._settled.get(parent)
-            if before is None or stops in self._repeated or _is_same_state(before, report.lead_in):
+            is_final = stops.start in self._repeated or all(outcome.is_unsolved for outcome in report.outcomes)
+            if before is None or is_final or _is_same_state(before, report.lead_in):
                 self._settled |= {
-                    stop: report.results.get(stop - stops.start) for stop in self._wanted if stop in stops
+                    stop: report.results.get(stop - stops.start) for stop in stops if stop in self._wanted
                 }
             else:
-                self._repeated.add(stops)
-                self._submit(stops, before)
+                self._repeated[stops.start] = before
+                self._waiting.append(stops)
+                for row in self.points.route.rows[stops].tolist():
+                    self.log.withdraw(row)
 
 
 def _is_same_state(first: Result, second: Result | None) -> bool:

@@ -1,0 +1,72 @@
+"""Digests of all that decides a sweep's rows, by which it knows a table as its own."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Expression, Objective, Param, Var
+
+from tearless.equations.kernel import Kernel
+from tearless.equations.model import compiled
+from tearless.result import Result
+from tearless.studies.sweep.points import Points
+from tearless.studies.sweep.solvers import Study
+
+
+def fingerprint(study: Study, points: Points, start: Result | None) -> dict[str, str]:
+    """By the word for each part. The flowsheet must have the first point's values as its specifications."""
+    parts = {
+        "versions": [version("tearless"), version("casadi")],
+        "equations": _equations(study),
+        "specifications": _specifications(study.flowsheet),
+        "points": [points.paths, hashlib.sha256(points.values.tobytes()).hexdigest(), points.index is None],
+        "outputs": study.outputs,
+        "rtol": [study.rtol],
+        "options": [study.warm, study.stability, _plain(study.optimization), start and dict(start.values)],
+    }
+    return {name: _digest(part) for name, part in parts.items()}
+
+
+def _digest(items: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for item in items:
+        digest.update(f"{item!r}\n".encode())
+    return digest.hexdigest()[:12]
+
+
+def _equations(study: Study) -> Iterator[object]:
+    """The compiled kernels hold every number and table that is not a variable or a mutable parameter."""
+    flowsheet, model = study.flowsheet, compiled(study.flowsheet)
+    levels = [level for part in model.parts for level in part.family()]
+    outputs = [flowsheet.entry(path).expression for path in study.outputs] if not study.optimization else []
+    for kernel in [*(level.kernel for level in levels), Kernel((x, "An output") for x in outputs)]:
+        yield kernel.function.serialize(), [model.name_of(leaf) for leaf in kernel.leaves]
+    for level in levels:
+        yield level.name, level.backward.tolist(), [closure.reading for closure in level.closures]
+        yield [str(constraint.expr) for constraint in level.inequalities]
+    for component in flowsheet.component_data_objects((Expression, Objective), active=True, descend_into=False):
+        yield component.name, str(component.expr), str(getattr(component, "sense", ""))
+
+
+def _specifications(flowsheet: Any) -> Iterator[object]:
+    model = compiled(flowsheet)
+    own = [*flowsheet.component_data_objects(Var), *flowsheet.component_data_objects(Param, descend_into=False)]
+    # An immutable parameter is a plain number here, and is among the equations.
+    for leaf in {id(leaf): leaf for leaf in [*own, *model.leaves] if hasattr(leaf, "is_variable_type")}.values():
+        is_unknown = leaf.is_variable_type() and not leaf.fixed
+        yield model.name_of(leaf), is_unknown, leaf.bounds if is_unknown else leaf(exception=False)
+
+
+def _plain(given: Any) -> object:
+    """A keyword of ``optimize`` in a form whose ``repr`` says all."""
+    if isinstance(given, Mapping):
+        return [(_plain(key), _plain(value)) for key, value in given.items()]
+    if isinstance(given, list | tuple):
+        return [_plain(item) for item in given]
+    if hasattr(given, "magnitude"):
+        return np.asarray(given.magnitude).tolist(), format(given.units, "D")
+    return str(given), str(getattr(given, "expr", ""))

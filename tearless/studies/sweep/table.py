@@ -1,0 +1,96 @@
+"""A sweep's outcomes as a table, with the warnings that it deserves."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tearless.quantities import with_unit
+from tearless.studies.sweep.points import Points
+from tearless.studies.sweep.solvers import FAILED, NOT_RUN, OK, TIMED_OUT, Outcome, Study
+from tearless.tables import Table
+from tearless.wording import listed
+
+
+def tabulate(study: Study, points: Points, outcomes: Mapping[int, Outcome], *, drops_undefined: bool) -> Table:
+    not_run = Outcome(NOT_RUN)
+    rows = [outcomes.get(row, not_run) for row in range(len(points.values))]
+    entry = study.flowsheet.entry
+    columns: dict[str, tuple[Any, str | None]] = {
+        path: (column, entry(path).unit) for path, column in zip(points.paths, points.values.T, strict=True)
+    }
+    solved = [row for row in rows if row.status == OK]
+    if study.optimization:
+        unit = next((row.objective[1] for row in rows if row.objective), "")
+        columns["objective"] = [row.objective[0] if row.objective else math.nan for row in rows], unit
+    blank = np.full(len(study.outputs), math.nan)
+    found = np.array([row.outputs if row.status == OK else blank for row in rows])
+    for path, column in zip(study.outputs, found.T, strict=True):
+        if not (drops_undefined and solved and np.isnan(column).all()):
+            columns[path] = column, entry(path).unit
+    columns["status"] = [row.status for row in rows], None
+    if study.follows_branches:
+        columns["jumped"] = [row.jumped for row in rows], None
+    if study.stability:
+        columns["stable"] = pd.array([row.stable for row in rows], dtype="boolean"), None
+    if study.optimization:
+        columns["active_constraints"] = [row.active for row in rows], None
+    columns["message"] = [row.message for row in rows], None
+    return Table.of(columns, points.index)
+
+
+def outcomes_in(frame: pd.DataFrame, study: Study) -> Iterator[Outcome]:
+    """The reverse of ``tabulate``, from a saved table whose headers hold their units and whose blanks are NaN."""
+    blank = np.full(len(frame), math.nan)
+    outputs = np.array([frame.get(header_of(path, study), blank) for path in study.outputs], dtype=float)
+    objective = next((name for name in frame if study.optimization and name.partition(" (")[0] == "objective"), "")
+    unit = objective.removeprefix("objective (").removesuffix(")") if " (" in objective else ""
+
+    def cells(name: str, kind: type, default: object) -> list[Any]:
+        return [default if pd.isna(cell) else kind(cell) for cell in frame.get(name, blank)]
+
+    columns = (
+        cells("status", str, NOT_RUN),
+        cells("message", str, ""),
+        outputs.reshape(len(study.outputs), len(frame)).T,
+        cells("jumped", bool, False),
+        cells("stable", bool, None),
+        [None if value is None else (value, unit) for value in cells(objective, float, None)],
+        cells("active_constraints", str, ""),
+    )
+    return map(Outcome._make, zip(*columns, strict=True))
+
+
+def header_of(path: str, study: Study) -> str:
+    unit = study.flowsheet.entry(path).unit
+    return f"{path} ({unit})" if unit else path
+
+
+def cautions(table: Table, paths: list[str]) -> list[str]:
+    def first(chosen: Any) -> tuple[str, str]:
+        row = table.iloc[int(np.argmax(chosen))]
+        return listed(f"{path} = {with_unit(row[path], table.units[path])}" for path in paths), row["message"]
+
+    texts, counts, total = [], Counter(table["status"]), len(table)
+    if counts[NOT_RUN]:
+        texts.append(f"The sweep was interrupted. The table keeps {total - counts[NOT_RUN]} of its {total} points.")
+    if lost := counts[FAILED] + counts[TIMED_OUT]:
+        where, message = first(table["status"].isin([FAILED, TIMED_OUT]))
+        texts.append(f"The sweep did not solve {lost} of its {total} points. The first is at {where}: {message}")
+    if (noted := (table["status"] == OK) & (table["message"] != "")).any():
+        where, message = first(noted)
+        texts.append(
+            f"The sweep has warnings at {noted.sum()} of its {total} points. The first is at {where}: {message}"
+        )
+    if "jumped" in table and table["jumped"].any():
+        texts.append(
+            f"The sweep jumped to another branch of steady states at {first(table['jumped'])[0]}; the column 'jumped' "
+            "marks each such point. Nearby there are several states, and the one found depends on the order of the "
+            "points. Use trace or steady_states to see them all."
+        )
+    return texts
