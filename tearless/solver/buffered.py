@@ -31,7 +31,13 @@ class Buffered:
 
     def __call__(self) -> None:
         check_deadline()
-        self._evaluate()
+        try:
+            self._evaluate()
+        except RuntimeError as error:
+            # That is how CasADi passes on a Ctrl-C that lands in a Python callback.
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
+            raise
         if self._can_fail and self._buffer.ret():
             raise SolveError(f"The evaluation of {self.function.name()} failed.")
 

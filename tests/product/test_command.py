@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import textwrap
 
 import pytest
 
@@ -84,3 +85,55 @@ def test_a_mistake_is_one_line_and_a_failure(folder, capfd, arguments, message):
     printed = capfd.readouterr()
     assert (printed.out, printed.err.count("\n")) == ("", 1)
     assert message in printed.err
+
+
+IMPORTS, _, BODY = SCRIPT.partition("\n\n")
+INDENTED = textwrap.indent(BODY, "    ")
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        f'if __name__ == "__main__":\n{INDENTED}',
+        f"import sys\ndef main():\n{INDENTED}    assert not sys.argv[1:]\nif '__main__' == __name__: sys.exit(main())",
+        f'def build(size):\n{INDENTED}    return plant\nif __name__ == "__main__": fs, other = build(1), build(2)',
+        f'{BODY}if __name__ == "__main__": raise RuntimeError("This part is not needed.")',
+    ],
+    ids=["guard", "main", "build", "outside"],
+)
+def test_a_flowsheet_made_under_a_main_guard(folder, capfd, script):
+    (folder / "guarded.py").write_text(f"{IMPORTS}\nprint('top')\n{script}")
+    assert main(["run", "guarded.py", "--json", "--set", "tank.volume=3 m^3"]) == 0
+    printed = capfd.readouterr()
+    assert json.loads(printed.out)["answers"]["tank.conversion[A]"]["value"] == pytest.approx(0.75)
+    assert printed.err.count("top") == 1
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"),
+    [("main(); main()", "makes several flowsheets"), ("exit(2)", "exits with 2"), ("1 / 0", "ZeroDivisionError")],
+)
+def test_a_main_guard_that_gives_no_one_flowsheet(folder, capfd, ending, message):
+    (folder / "guarded.py").write_text(f"{IMPORTS}\ndef main():\n{INDENTED}if __name__ == '__main__': {ending}")
+    assert main(["run", "guarded.py"]) == 1
+    assert message in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("run mine.py --set tank.volume=3 L --json", "--set 'tank.volume=3 L'"),
+        ("states --set tank.volume=3 L mine.py", "--set 'tank.volume=3 L'"),
+        ("run --set=tank.volume = 3 L feed_effluent", "--set 'tank.volume = 3 L'"),
+        ("run mine.py --set tank.volume=3L feed.flow=1L/s", "Give --set before each"),
+        ("sweep mine.py --vary tank.volume=1:3 L:5", "--vary 'tank.volume=1:3 L:5'"),
+        ("run --units L degC mine.py", "Put mine.py before --units"),
+        ("run --units L feed_effluent --json", "Put feed_effluent before --units"),
+        ("run mine.py --units L page.html", "give --report page.html"),
+        ("run --set tank.volume=3L mine.py --jason", "unrecognized arguments: --jason"),
+    ],
+)
+def test_a_slip_of_the_shell_is_explained(folder, capfd, line, advice):
+    with pytest.raises(SystemExit, match="2"):
+        main(line.split())
+    assert advice in capfd.readouterr().err

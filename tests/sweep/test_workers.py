@@ -13,6 +13,7 @@ from idaes.models.properties.examples.saponification_thermo import Saponificatio
 
 from flowsheets import cstr_cascade
 from tearless import Flowsheet, InputError, Reaction, TearlessWarning, sweep
+from tearless.studies.sweep.log import Log
 from tearless.studies.sweep.shipping import packed, unpacked
 from tests.sweep.plants import igniting_tank, isothermal, tank_conversions
 from unit_models import CSTR, PFR, Feed
@@ -63,7 +64,23 @@ def test_a_multiprocessing_pool_runs_optimisations_of_expressions():
     assert table["objective"].tolist() == pytest.approx(3 * 8 * flows, rel=1e-6)
 
 
-def test_a_dask_cluster():
+def check_closing_keeps_the_rows(executor, close, monkeypatch):
+    volumes = np.arange(1.0, 41)
+    monkeypatch.setattr(Log, "checkpoint", lambda self: self.outcomes and close())
+    with pytest.warns(TearlessWarning, match="worker was lost"):
+        table = sweep(isothermal(CSTR), {"reactor.volume": (volumes, "m^3")}, CONVERSION, executor=executor)
+    is_solved = table["status"] == "ok"
+    assert 0 < is_solved.sum() < len(volumes)
+    assert table[CONVERSION][is_solved].tolist() == pytest.approx((volumes / (2 + volumes))[is_solved])
+
+
+@can_fork
+def test_a_pool_that_is_terminated(monkeypatch):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        check_closing_keeps_the_rows(pool, pool.terminate, monkeypatch)
+
+
+def test_a_dask_cluster(monkeypatch):
     distributed = pytest.importorskip("distributed")
     quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     with (
@@ -71,6 +88,9 @@ def test_a_dask_cluster():
         distributed.Client(cluster) as client,
     ):
         check_own_code_reaches(client)
+        check_closing_keeps_the_rows(client, client.close, monkeypatch)
+    with pytest.raises(InputError, match="takes no work"):
+        sweep(isothermal(CSTR), {"reactor.volume": "1 L"}, executor=client)
 
 
 @can_fork

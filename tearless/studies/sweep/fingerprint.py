@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
 
+import casadi
 import numpy as np
 from pyomo.environ import Expression, Objective, Param, Var
 
@@ -20,7 +21,7 @@ from tearless.studies.sweep.solvers import Study
 def fingerprint(study: Study, points: Points, start: Result | None) -> dict[str, str]:
     """By the word for each part. The flowsheet must have the first point's values as its specifications."""
     parts = {
-        "versions": [version("tearless"), version("casadi")],
+        "release": [version("tearless")],
         "equations": _equations(study),
         "specifications": _specifications(study.flowsheet),
         "points": [points.paths, hashlib.sha256(points.values.tobytes()).hexdigest(), points.index is None],
@@ -44,7 +45,7 @@ def _equations(study: Study) -> Iterator[object]:
     levels = [level for part in model.parts for level in part.family()]
     outputs = [flowsheet.entry(path).expression for path in study.outputs] if not study.optimization else []
     for kernel in [*(level.kernel for level in levels), Kernel((x, "An output") for x in outputs)]:
-        yield kernel.function.serialize(), [model.name_of(leaf) for leaf in kernel.leaves]
+        yield [model.name_of(leaf) for leaf in kernel.leaves], list(_instructions(kernel))
     for level in levels:
         yield level.name, level.backward.tolist(), [closure.reading for closure in level.closures]
         yield [str(constraint.expr) for constraint in level.inequalities]
@@ -52,13 +53,29 @@ def _equations(study: Study) -> Iterator[object]:
         yield component.name, str(component.expr), str(getattr(component, "sense", ""))
 
 
+def _instructions(kernel: Kernel) -> Iterator[object]:
+    function, calls_python = kernel.function, False
+    for number in range(function.n_instructions()):
+        operation = function.instruction_id(number)
+        calls_python |= operation == casadi.OP_CALL
+        constant = function.instruction_constant(number) if operation == casadi.OP_CONST else None
+        yield operation, function.instruction_input(number), function.instruction_output(number), constant
+    if calls_python:
+        # What such a function holds shows only in its values.
+        yield [f"{value:.6g}" for value in kernel(np.linspace(300, 400, len(kernel.leaves))[None])[0]]
+
+
 def _specifications(flowsheet: Any) -> Iterator[object]:
     model = compiled(flowsheet)
     own = [*flowsheet.component_data_objects(Var), *flowsheet.component_data_objects(Param, descend_into=False)]
+    # A solve scales these to the feed.
+    traces = {id(trace) for unit in flowsheet.wiring.units.values() for trace in unit.outline.traces}
     # An immutable parameter is a plain number here, and is among the equations.
     for leaf in {id(leaf): leaf for leaf in [*own, *model.leaves] if hasattr(leaf, "is_variable_type")}.values():
-        is_unknown = leaf.is_variable_type() and not leaf.fixed
-        yield model.name_of(leaf), is_unknown, leaf.bounds if is_unknown else leaf(exception=False)
+        if leaf.is_variable_type() and not leaf.fixed:
+            yield model.name_of(leaf), "unknown", leaf.bounds
+        elif id(leaf) not in traces:
+            yield model.name_of(leaf), str(leaf(exception=False))
 
 
 def _plain(given: Any) -> object:

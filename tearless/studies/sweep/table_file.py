@@ -116,7 +116,7 @@ class TableFile:
             if self._is_sheet:
                 frame = pd.read_excel(self.path, engine="openpyxl", **blanks)
             else:
-                frame = pd.read_csv(self.path, float_precision="round_trip", low_memory=False, **blanks)
+                frame = pd.read_csv(self.path, dtype=object, **blanks).apply(_typed)
         except (ValueError, KeyError, OSError, BadZipFile):
             return None
         return frame if {"status", "message"} <= set(frame.columns) else None
@@ -155,6 +155,14 @@ class TableFile:
             if not (is_cut_off[-1] or has_other_limit):
                 kept[row] = outcome
         return kept
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    """Python reads numbers back exactly, which some versions of pandas do not."""
+    try:
+        return cells.astype(float)
+    except ValueError:
+        return cells.map(lambda cell: {"True": True, "False": False}.get(cell, cell))
 
 
 def _is_open(outcome: Outcome) -> bool:

@@ -33,6 +33,8 @@ HAND_IN_SECONDS, _HAND_IN_STARTS = 1.0, 8
 # Ctrl-C in a terminal reaches a pool's workers too, which need a moment to hand in what they have.
 _GRACE_SECONDS = 2
 _POLL_SECONDS = 0.1
+# After this many losses for each worker, with no success between them, the executor is given up.
+_MOST_LOSSES_EACH = 12
 
 # In a worker: the compiled studies, newest last. Neither Pyomo nor IPOPT can serve two threads at once.
 _solvers: dict[str, PointSolver] = {}
@@ -131,7 +133,7 @@ class SharedSweep:
         self._wanted: set[int] = set()
         self._pending: dict[Future[_Report], range] = {}
         self._reports: dict[range, _Report] = {}
-        # By their first stops: the runs that start from a settled result, and those that have been lost once.
+        # By their first stops: the runs that start from a settled result, and single points lost once.
         self._repeated: dict[int, Result] = {}
         self._retried: set[int] = set()
         self._losses_in_a_row, self._last_loss = 0, ""
@@ -171,8 +173,7 @@ class SharedSweep:
             self._wanted |= {self._parents[run.start] for run in runs}
 
     def _submit(self, stops: range) -> None:
-        # By now every run in hand has been lost twice.
-        if self._losses_in_a_row >= 4 * self.team.size:
+        if self._losses_in_a_row >= _MOST_LOSSES_EACH * self.team.size:
             self._fail(stops, self._last_loss)
             return
         points, parent = self.points, self._parents[stops.start]
@@ -191,7 +192,7 @@ class SharedSweep:
         try:
             self._pending[self.team.submit(_work, self._key, self._payload, run, resumes)] = stops
         except Exception as error:
-            if not (stops.start or self._retried or self.log.has_news):
+            if not (stops.start or self._last_loss or self.log.has_news):
                 raise InputError(f"The executor takes no work: {error}. Give one that is still open.") from error
             self._lose(stops, f"{type(error).__name__}: {error}")
 
@@ -218,9 +219,12 @@ class SharedSweep:
             self.log.record(row, outcome)
 
     def _lose(self, stops: range, reason: str) -> None:
-        """Give a run one more try. If that is lost too, the cause may well be one of its points."""
+        """Try again in halves, as one point may be the cause. A point that is lost twice by itself has failed."""
         self._losses_in_a_row, self._last_loss = self._losses_in_a_row + 1, reason
-        if stops.start in self._retried:
+        if len(stops) > 1:
+            self._plan(stops[len(stops) // 2 :])
+            self._plan(stops[: len(stops) // 2])
+        elif stops.start in self._retried:
             self._fail(stops, reason)
         else:
             self._retried.add(stops.start)
