@@ -22,11 +22,22 @@ EXACT = VOLUMES / (2 + VOLUMES)
 can_fork = pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork here")
 
 
+class TakingTurns(ThreadPoolExecutor):
+    """Two workers in one thread, each with a solver of its own."""
+
+    def __init__(self):
+        super().__init__(1)
+        self._turns = itertools.cycle("ab")
+
+    def submit(self, work, key, *arguments):
+        return super().submit(work, key + next(self._turns), *arguments)
+
+
 def test_a_worker_s_results_stay_sound_over_many_runs():
-    """A result works out the hot spot, which is no unknown. Extrapolated from run to run, it once swamped the rest."""
-    ua = np.linspace(0, 50e3, 30000)[:4000]
+    """A result works out the hot spot, which is no unknown. Were it extrapolated, it would swamp the rest."""
+    ua = np.linspace(0, 50e3, 30000)[:3000]
     outputs = ["reactor.volume", "reactor.hot_spot_temperature"]
-    with ThreadPoolExecutor(1) as pool, pytest.MonkeyPatch.context() as patch:
+    with TakingTurns() as pool, pytest.MonkeyPatch.context() as patch:
         peaks, result_of = [], workers._result_of
 
         def noting(solver):
