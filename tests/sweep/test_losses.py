@@ -3,8 +3,9 @@
 import itertools
 import multiprocessing
 import os
+import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -80,6 +81,26 @@ def test_a_pool_s_lost_run_is_tried_again_and_a_fatal_point_fails_alone(tmp_path
         pool.close()
         pool.join()
     assert table[CONVERSION].tolist() == pytest.approx(np.where(VOLUMES == 9, np.nan, EXACT), nan_ok=True)
+
+
+@can_fork
+@pytest.mark.skipif(sys.version_info < (3, 11, 5), reason="there, a pool that has lost a worker hangs in its shutdown")
+def test_a_worker_that_dies_in_the_middle_of_a_report(monkeypatch):
+    class Fatal(CSTR):
+        def audit(self):
+            if self.volume.value == 9:
+                # The length of a message, and then no message.
+                os.write(pipe, (1000).to_bytes(4, "big"))
+                threading.Event().wait(0.2)
+                os._exit(1)
+            return super().audit()
+
+    monkeypatch.setattr(teams, "JAMMED_SECONDS", 0.2)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        pipe = pool._result_queue._writer.fileno()
+        with pytest.warns(TearlessWarning, match="worker was lost"):
+            table = sweep(isothermal(Fatal), VALUES, CONVERSION, executor=pool, warm=False)
+    assert table[CONVERSION][:6].tolist() == pytest.approx(EXACT[:6])
 
 
 @can_fork

@@ -1,11 +1,11 @@
-"""The three kinds of executor seen alike, each with its own way of telling that work will never come back."""
+"""The kinds of executor seen alike, each with its own way of telling that work will never come back."""
 
 from __future__ import annotations
 
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from multiprocessing.pool import Pool, ThreadPool
 from typing import Any
@@ -33,6 +33,29 @@ class Team:
     def loss(self, pending: int) -> str | None:
         """Why none of the ``pending`` futures should be waited for any longer, if that is so."""
         return None
+
+    def recover(self) -> None:
+        """After a signal that may have ended workers too, leave the executor fit to be closed."""
+
+
+class _ProcessTeam(Team):
+    """If a worker dies in the middle of a report, the pool waits for the rest and never notices the death."""
+
+    def loss(self, pending: int) -> str | None:
+        self.recover()
+        return None
+
+    def recover(self) -> None:
+        pool = self.executor
+        workers, manager = list((pool._processes or {}).values()), pool._executor_manager_thread
+        if manager is None or pool._broken or not any(worker.exitcode for worker in workers):
+            return
+        manager.join(JAMMED_SECONDS)
+        if manager.is_alive() and not pool._broken:
+            # The pool ends all workers when it loses one. With no writer left its reading ends too, and it breaks.
+            for worker in workers:
+                worker.kill()
+            pool._result_queue._writer.close()
 
 
 class _DaskTeam(Team):
@@ -93,6 +116,16 @@ class _PoolTeam(Team):
         self._jobs = []
         return "its process died"
 
+    def recover(self) -> None:
+        if self.executor._state != "RUN" or isinstance(self.executor, ThreadPool):
+            return
+        self._count_deaths()
+        if self._deaths:
+            # Only a task that waits shows whether the queue is jammed.
+            probe, end = self.submit(int), time.monotonic() + 2 * JAMMED_SECONDS
+            while time.monotonic() < end and not wait([probe], 0.1).done:
+                self.loss(self._deaths + 1)
+
     def _count_deaths(self) -> None:
         workers = set(self.executor._pool)
         born, gone = workers - self._workers, {worker for worker in self._workers if worker.exitcode is not None}
@@ -119,7 +152,8 @@ def team_of(executor: Any) -> Team:
     if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
         return _DaskTeam(executor)
     if isinstance(executor, Executor):
-        return Team(executor, getattr(executor, "_max_workers", 0))
+        kind = _ProcessTeam if isinstance(executor, ProcessPoolExecutor) else Team
+        return kind(executor, getattr(executor, "_max_workers", 0))
     if isinstance(executor, Pool):
         return _PoolTeam(executor)
     raise InputError(

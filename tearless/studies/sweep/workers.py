@@ -161,6 +161,7 @@ class SharedSweep:
             with uninterrupted():
                 self._collect([future for future in done if not (future.cancelled() or future.exception())])
                 self._settle()
+            self.team.recover()
             raise
         finally:
             for future in self._pending:
