@@ -68,6 +68,6 @@ class Trace:
 
     def missing_feed(self, unit: str) -> str:
         return (
-            f"A rate law in {unit} divides by {self.species}, which is neither fed to it nor made in it, so the rate "
-            f"is infinite. Feed some {self.species}, or give the law a form that holds without it."
+            f"{unit}: a rate law divides by {self.species}, which is neither fed to it nor made in it, so the rate is "
+            f"infinite. Feed some {self.species}, or give the law a form that holds without it."
         )

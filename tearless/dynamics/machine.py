@@ -69,7 +69,7 @@ class Machine:
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
         model, holding = self.dae.model, {store.level.unit for store in self.dae.stores}
-        notes = [note for part in model.parts if part.unit for note in part.unit.outline.notes] + self._notes
+        notes = [note for part in model.parts if part.unit for note in part.unit.outline.assumptions] + self._notes
         if self.plant.is_design:
             notes.append(f"The transient is that of the plant with {self.plant.words}.")
         instant = [

@@ -30,11 +30,13 @@ from tearless.errors import InputError, SolveError, SpecificationError, Tearless
 from tearless.naming import spelling_in
 from tearless.quantities import as_pint
 from tearless.result import Result
+from tearless.steady.smoothing import Smoothed
 from tearless.steady.solve import Steady
 from tearless.steady.state import load_state
 from tearless.wording import listed
 
 _MOST_ROUNDS = 10
+_MOST_LOWERINGS, _TIMES_GAUGED = 4, 30
 # The mesh is refined towards rtol. Where a front prevents that, an error of this many times more draws a warning.
 _MESH_SLACK = 100
 _CHARGE = ["time", "volume", "pressure", "amount", "mass"]
@@ -137,6 +139,30 @@ class Transient:
         return True
 
     def integrate(self, duration: float, events: list[Event]) -> Integration:
+        """Run, and run again with lower traces if a species sinks to where the smoothing of its rate laws shows."""
+        model, smoothed = self.model, Smoothed.of(self.model)
+        if not (self.driven or self.filling) and (lacking := smoothed.missing_feed()):
+            raise SolveError(lacking)
+        found = self._integrate(duration, events)
+        for _ in range(_MOST_LOWERINGS):
+            if (lowered := self._lower_traces(found.run)) is None:
+                break
+            before, model.values[smoothed.leaves] = model.values[smoothed.leaves], lowered
+            if (again := self._integrate(duration, events)).run.failure:
+                model.values[smoothed.leaves] = before
+                break
+            found = again
+        return found
+
+    def _lower_traces(self, run: Run) -> Array | None:
+        smoothed = Smoothed.of(self.model)
+        if not smoothed.traces or run.failure:
+            return None
+        samples, dae = run.history()[1], run.dae
+        spread = np.searchsorted(samples[:, -1], np.linspace(0, samples[-1, -1], _TIMES_GAUGED + 1)[1:-1])
+        return smoothed.lowered_for(dae.system, dae.sampled(dae.z)(samples[[*spread, -1]], run.constants))
+
+    def _integrate(self, duration: float, events: list[Event]) -> Integration:
         model, rtol = self.model, self.steady.rtol
         entries = {event: self.flowsheet.entry(event.path) for event in events}
         levels = {event: event.level(entry) for event, entry in entries.items() if event.value is not None}
@@ -216,6 +242,11 @@ class Transient:
             for axis, error in errors.items()
             if error.max() > limit
         ] + self._backflows(run, samples)
+        if self._lower_traces(run) is not None:
+            cautions.append(
+                "A species whose order is below 1 sinks so low in this run that its rate law is smoothed there. "
+                "What depends on its last traces is not known to rtol."
+            )
         constants = reader.constants(run.z)
         trajectory = Trajectory(
             name=self.flowsheet.local_name,

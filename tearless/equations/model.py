@@ -193,6 +193,12 @@ class Model:
             if not self.fixed[number]:
                 self.leaves[number].set_value(float(self.values[number]), skip_validation=True)
 
+    def largest_of_family(self) -> Array:
+        """For each leaf, the largest value outside the axes among those that share its scale."""
+        largest = np.zeros(self.families.max() + 1)
+        np.maximum.at(largest, self.families, abs(self.values))
+        return largest[self.families]
+
     def snapshot(self, parts: list[Level] | None = None) -> Snapshot:
         leaves = self.leaves_in(parts)
         axes = [level for part in parts or self.parts for level in part.family() if level.parent]

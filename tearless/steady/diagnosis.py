@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from tearless.chemistry.traces import Smoothing
 from tearless.equations.model import Model
 from tearless.errors import SolveError, SpecificationError
 from tearless.model.entries import evaluate
@@ -15,6 +14,7 @@ from tearless.steady.newton import Factor
 from tearless.steady.passes import Passes
 from tearless.steady.pellet_jumps import front_message
 from tearless.steady.problem import Problem
+from tearless.steady.smoothing import Smoothed
 from tearless.steady.square_ipopt import scales
 from tearless.steady.stall import Stall
 from tearless.wording import listed
@@ -109,7 +109,7 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str
     """Why there is no solution. ``negative`` is the path of a flow that was below zero in a root that was rejected."""
     model = problem.model
     model.write()
-    if lacking := _missing_feed(passes):
+    if lacking := Smoothed.of(model).missing_feed():
         return lacking
     # A unit's account quotes values, so it counts only where the unit's inlets are final.
     settled = passes.settled()
@@ -138,16 +138,6 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str
         f"No solution was found. {hints[0] if hints else worst_equations(problem)} Check that the specifications of "
         "these units can be met; rating them at a fixed size shows what they can reach."
     )
-
-
-def _missing_feed(passes: Passes) -> str | None:
-    for unit in passes.starts:
-        inlets = [unit.outline.streams[name] for name in unit.outline.inlets if name in unit.outline.streams]
-        for trace in unit.outline.traces:
-            is_absent = not any(evaluate(inlet.molar_flow.get(trace.species, 0)) for inlet in inlets)
-            if Smoothing.POLE in trace.uses and trace.is_out_of_reach and is_absent:
-                return trace.missing_feed(unit.outline.name)
-    return None
 
 
 def _growing(passes: Passes) -> str | None:

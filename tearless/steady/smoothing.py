@@ -15,6 +15,7 @@ from tearless.chemistry.traces import STOPS, TRACE_SHARE, Smoothing, Trace
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model
+from tearless.equations.system import System
 from tearless.steady.newton import Factor, Singular
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class Smoothed:
     def lowered(self, problem: Problem, rtol: float) -> Array | None:
         """The traces with which to solve again, or None if the present ones will do or lower ones would not help."""
         problem.pull()
-        present, (largest, total) = self.model.values[self.leaves], self._levels(problem, problem.z)
+        present, (largest, total) = self.model.values[self.leaves], self._levels(problem.system, problem.z)
         if (is_coarse := self._is_coarse(present, largest, total)).any():
             return np.where(is_coarse, np.maximum(TRACE_SHARE * largest, 1e-4 * present), present)
         if self.error(problem, rtol) <= 0.5 * rtol:
@@ -82,10 +83,29 @@ class Smoothed:
             return None
         return np.where(is_guilty, np.where(self._is_gauged, 1e-2, 1e-10) * present, present)
 
+    def lowered_for(self, system: System, stack: Array) -> Array | None:
+        """The traces that suit each z of a transient, or None if the present ones do."""
+        lowered = present = self.model.values[self.leaves]
+        for largest, total in (self._levels(system, z) for z in stack):
+            is_coarse = self._is_coarse(present, largest, total)
+            lowered = np.where(is_coarse, np.minimum(lowered, TRACE_SHARE * largest), lowered)
+        return None if (lowered == present).all() else np.maximum(lowered, 1e-4 * present)
+
+    def missing_feed(self) -> str | None:
+        """What to feed, if a law divides by a species that its unit neither gets nor can make."""
+        model = self.model
+        for trace, name in zip(self.traces, self.units, strict=True):
+            outline = model.flowsheet.wiring.units[name].outline
+            inlets = [outline.streams[port].molar_flow for port in outline.inlets]
+            fed = [model.values[model.index[id(flows[trace.species])]] for flows in inlets if trace.species in flows]
+            if Smoothing.POLE in trace.uses and trace.is_out_of_reach and not any(fed):
+                return trace.missing_feed(name)
+        return None
+
     def hold(self, problem: Problem, stack: Array, factor: Factor, rtol: float) -> bool:
         """Whether the traces will do for each z in ``stack``, near which the Jacobian has the given factors."""
         present = self.model.values[self.leaves]
-        return not any(self._is_coarse(present, *self._levels(problem, z)).any() for z in stack) and bool(
+        return not any(self._is_coarse(present, *self._levels(problem.system, z)).any() for z in stack) and bool(
             self._error(problem, stack, factor, rtol, np.ones(len(present), dtype=bool)) <= 0.5 * rtol
         )
 
@@ -105,8 +125,8 @@ class Smoothed:
             return Check("rate smoothing", error, rtol)
         worst = int(np.argmax(self._errors_of_each(problem, rtol)))
         trace, unit = self.traces[worst], self.units[worst]
-        if self._is_missing(self._levels(problem, problem.z)[0])[worst]:
-            return Check("rate smoothing", error, rtol, "A rate", trace.missing_feed(unit))
+        if self._is_missing(self._levels(problem.system, problem.z)[0])[worst]:
+            return Check("rate smoothing", error, rtol, unit, trace.missing_feed(unit))
         remedy = (
             f"the answer depends on how its rate laws behave where {trace.species} is all but absent, below "
             f"{self.model.values[self.leaves[worst]]:.1g} mol/m^3, and no solution was found that follows them there. "
@@ -117,7 +137,7 @@ class Smoothed:
     def unresolved(self, problem: Problem) -> list[str]:
         """A remark on each species that is so scarce that its trace distorts it, though nothing else suffers."""
         problem.pull()
-        present, (largest, total) = self.model.values[self.leaves], self._levels(problem, problem.z)
+        present, (largest, total) = self.model.values[self.leaves], self._levels(problem.system, problem.z)
         return [
             f"{self.units[n]}: the concentration of {self.traces[n].species} is not resolved. It is known only to be "
             f"about {largest[n]:.1g} mol/m^3 or less."
@@ -133,11 +153,11 @@ class Smoothed:
         is_coarse: Array = (largest > LEAST_SPECIES * total) & (present > _MOST_OF_SPECIES * largest)
         return is_coarse & self._is_gauged
 
-    def _levels(self, problem: Problem, z: Array) -> tuple[Array, Array]:
+    def _levels(self, system: System, z: Array) -> tuple[Array, Array]:
         """For each trace, the largest concentration of its species in its unit, and that of all species."""
         largest, total = [], []
         for gauge in self._gauges:
-            found = gauge.kernel(z[problem.system.term(gauge.kernel, gauge.level).index]).max(axis=0)
+            found = gauge.kernel(z[system.term(gauge.kernel, gauge.level).index]).max(axis=0)
             largest += found[:-1].tolist()
             total += [found[-1]] * len(gauge.traces)
         return np.array(largest), np.array(total)
@@ -156,7 +176,7 @@ class Smoothed:
         if not change.any():
             return 0.0
         move = np.nan_to_num(abs(factor.solve(change.T).T[:, outer]), nan=np.inf)
-        shares = (present / self._levels(problem, stack[0])[1])[self._is_stop]
+        shares = (present / self._levels(system, stack[0])[1])[self._is_stop]
         left_over = min(_LEFT_OVER * np.nan_to_num(shares).max(initial=0), rtol)
         magnitudes = system.magnitudes(stack[0])[problem.columns]
         floor = (left_over * magnitudes + _ROUND_OFF * np.maximum(magnitudes, factor.sensitivity()))[outer]

@@ -16,6 +16,7 @@ from tearless.steady.continuation import ROUGH, ease_in, homotopy, relax
 from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
+from tearless.steady.smoothing import Smoothed
 from tearless.steady.spurious import has_negative_flow
 from tearless.steady.square_ipopt import solve_with_ipopt
 from tearless.steady.stock_start import start_from_initialisers
@@ -39,7 +40,8 @@ class UnitStart:
         self.rating = Problem(model, self.plan.rating, [part])
         self.design = self.plan.design and Problem(model, self.plan.design, [part])
         self.is_marched = len(part.children) == 1 and part.children[0].is_one_way
-        self.softness = 1.0
+        # Factors on the traces that the unit guesses: on those that start soft, and on all.
+        self.softness, self.trace_cut = 1.0, 1.0
         self.reset()
 
     @property
@@ -126,6 +128,8 @@ class UnitStart:
         # Parameters may have been scaled to the feed. Specifications keep the values that this solve is for.
         model.read(n for n in leaves if not (model.fixed[n] and model.leaves[n].is_variable_type()))
         model.values[self.traces] *= self.softness
+        if self.trace_cut < 1:
+            model.values[np.intersect1d(Smoothed.of(model).leaves, leaves)] *= self.trace_cut
         self._respecify()
         settings = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
         model.values[held] = np.clip(settings, model.lower[held], model.upper[held])

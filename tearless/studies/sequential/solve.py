@@ -16,6 +16,7 @@ from tearless.quantities import shown
 from tearless.result import Result
 from tearless.steady import diagnosis
 from tearless.steady.results import result_from
+from tearless.steady.smoothing import Smoothed
 from tearless.steady.solve import Steady
 from tearless.steady.state import load_state
 from tearless.studies.sequential.acceleration import Broyden, Direct, Wegstein
@@ -24,6 +25,7 @@ from tearless.studies.sequential.loop import Gain
 from tearless.studies.sequential.module import Unmet
 from tearless.studies.sequential.order import Order
 from tearless.studies.sequential.roots import Stuck
+from tearless.studies.sequential.traces import hold_laws
 from tearless.studies.time_limit import held_to
 from tearless.wording import one_of
 
@@ -68,7 +70,7 @@ def solve_sequential(
                 f"time_limit{hint}, or a larger rtol."
             ) from None
         except Stuck as failure:
-            raise SolveError(str(failure)) from None
+            raise SolveError(Smoothed.of(steady.model).missing_feed() or str(failure)) from None
 
 
 class _Sequential:
@@ -175,6 +177,8 @@ class _Sequential:
 
     def result(self, began: float) -> Result:
         model, order, rtol = self.model, self.order, self.steady.rtol
+        starts = [module.start for module in self.modules.values()]
+        laws = hold_laws(model, starts, lambda: self.design.meet(self.method, rtol), order.whole.free, rtol)
         loops = list(order.loops.values())
         learnt = {
             "unknowns": self._unknowns(),
@@ -184,8 +188,6 @@ class _Sequential:
             "slopes": self.design.slopes,
         }
         samples = {axis: values for module in self.modules.values() for axis, values in module.finish().items()}
-        largest = np.zeros(model.families.max() + 1)
-        np.maximum.at(largest, model.families, abs(model.values))
         counts = dict.fromkeys(["passes", "outer iterations", "unit solves", "integrations"], 0) | model.effort.counts
         statistics = {
             "method": f"sequential, by {self.method().words}" if loops else "sequential",
@@ -198,8 +200,9 @@ class _Sequential:
         return result_from(
             model,
             self.steady.structure,
-            magnitudes=largest[model.families],
-            checks=[Check("tear error", loop.error, rtol, loop.words, "it has not converged.") for loop in loops],
+            magnitudes=model.largest_of_family(),
+            checks=[Check("tear error", loop.error, rtol, loop.words, "it has not converged.") for loop in loops]
+            + laws,
             samples=samples,
             statistics=statistics,
             state={
