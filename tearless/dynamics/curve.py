@@ -57,6 +57,10 @@ class Gauge:
     def read(self) -> Array:
         return self.model.values[self.free]
 
+    def reaction(self, values: Array) -> float:
+        """The total of all rates, by which states are put in order."""
+        return float(values[self.is_rate].sum())
+
     def sizes(self, values: Array, floor: float) -> Array:
         """Each value's own size, down to a share of the largest of its family."""
         largest = np.zeros(self.model.families.max() + 1)
@@ -97,6 +101,11 @@ class Point:
     def normal(self) -> Array:
         """Its product with a change in ``outer`` is the distance along the tangent."""
         return self.weights**2 * self.heading
+
+    @property
+    def response(self) -> float:
+        """The largest relative change of what is measured, for a unit change in the coordinate."""
+        return float(abs(self.weights * self.heading)[:-1].max(initial=0) / max(abs(self.tangent[-1]), 1e-300))
 
     def reversed(self) -> Point:
         return replace(self, tangent=-self.tangent)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from tearless.chemistry.kinetics import Kinetics
 from tearless.equations.level import Level
 from tearless.equations.model import Model
 from tearless.model.entries import evaluate
+from tearless.model.member import Member
 from tearless.model.stream import ENERGY_KEY
 
 
@@ -47,11 +49,22 @@ def kinetics_in(part: Level) -> Kinetics | None:
 def _can_accelerate(part: Level) -> bool:
     if (kinetics := kinetics_in(part)) is None:
         return False
+    return warms_itself(part) or any(_is_unusual(bound.reaction) for bound in kinetics.reactions)
+
+
+def warms_itself(part: Level) -> bool:
+    """Whether a unit's reactions can raise its temperature."""
+    if (kinetics := kinetics_in(part)) is None:
+        return False
     stores = [row.storage for level in part.family() for row in level.rows if row.storage]
     can_warm = any(store.key == ENERGY_KEY or store.vessel is None for store in stores)
-    if can_warm and any(evaluate(heat) < 0 for heat in kinetics.heats.values()):
-        return True
-    return any(_is_unusual(bound.reaction) for bound in kinetics.reactions)
+    return can_warm and any(evaluate(heat) < 0 for heat in kinetics.heats.values())
+
+
+def activities_of(model: Model, units: Iterable[Member] | None = None) -> list[int]:
+    """The leaves that multiply all the rates in each of some units, or of all."""
+    chosen = model.flowsheet.wiring.units.values() if units is None else units
+    return [model.index[id(unit.outline.activity)] for unit in chosen if id(unit.outline.activity) in model.index]
 
 
 def seeds_in(part: Level) -> set[str]:

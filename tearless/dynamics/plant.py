@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from tearless.model.axis import Closure
 from tearless.model.dimensions import unit_text
 from tearless.model.wiring import End
 from tearless.quantities import dimension
+from tearless.steady.problem import Problem
 from tearless.steady.solve import Steady
 from tearless.steady.structure import maximum_matching
 from tearless.wording import listed
@@ -50,6 +52,42 @@ def plant_of(steady: Steady, driven: Iterable[int] = ()) -> Plant:
         steady.model.cache[key] = _Rating(steady, key[2]).settle()
     plant: Plant = steady.model.cache[key]
     return plant
+
+
+@contextmanager
+def as_built(steady: Steady) -> Iterator[Steady]:
+    """A ``with`` block in which the plant of the solution that the model holds is a rating problem of its own."""
+    model, plant = steady.model, plant_of(steady)
+    if not plant.is_design:
+        yield steady
+        return
+    swapped = np.setxor1d(steady.structure.selection.free, plant.selection.free)
+    before = [(leaf, leaf.fixed, leaf.value) for leaf in (model.leaves[number] for number in swapped)]
+    was_fixed = model.fixed[swapped]
+    try:
+        model.fixed[swapped] = ~np.isin(swapped, plant.selection.free)
+        for number, (leaf, _, _) in zip(swapped, before, strict=True):
+            leaf.set_value(float(model.values[number]), skip_validation=True)
+            leaf.fixed = bool(model.fixed[number])
+        yield _Built(steady, plant)
+    finally:
+        model.fixed[swapped] = was_fixed
+        for leaf, is_fixed, value in before:
+            leaf.set_value(value, skip_validation=True)
+            leaf.fixed = is_fixed
+
+
+class _Built(Steady):
+    def __init__(self, design: Steady, plant: Plant) -> None:
+        vars(self).update(vars(design))
+        cache = self.model.cache
+        if (key := ("built", plant)) not in cache:
+            structure = replace(design.structure, selection=plant.selection)
+            cache[key] = [structure, Problem(self.model, plant.selection), None]
+            cache["plant", structure, frozenset()] = Plant(plant.selection, [], [])
+        self._kept = cache[key]
+        self.structure, self.problem = self._kept[:2]
+        self.specified = self.model.values.copy()
 
 
 def inputs_of(model: Model) -> set[int]:
@@ -107,12 +145,13 @@ class _Rating:
     def _targets(self, rows: set[int], regulated: set[Any], results: set[int], peaks: set[int]) -> dict[int, set[int]]:
         """The rows that ask for a result, each with the leaves that hold its specified value."""
         model = self.model
+        arcs = {id(link.arc.expanded_block) for link in model.flowsheet.wiring.links}
         asked = [
             number
             for number in sorted(rows)
             for row in [model.rows[number]]
             if not isinstance(row.origin, Closure)
-            and (row.is_specification or row.origin.parent_block() is model.flowsheet)
+            and (row.is_specification or (row.level.unit is None and id(row.origin.parent_block()) not in arcs))
             and row.level not in regulated
         ]
         if not asked:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from tearless.dynamics.curve import Gauge
 from tearless.dynamics.feedback import self_accelerating
 from tearless.dynamics.filling import fill_with_feed
 from tearless.dynamics.machine import Machine
@@ -13,7 +14,7 @@ from tearless.dynamics.stability import stability_of
 from tearless.dynamics.vessels import holdups_of
 from tearless.equations.model import OutOfTime
 from tearless.errors import SolveError, SpecificationError
-from tearless.steady.continuation import relax
+from tearless.steady.continuation import ROUGH, relax
 from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.solve import Steady
 
@@ -35,8 +36,7 @@ def solve_from_feed(steady: Steady) -> None:
     try:
         if not holdups or plant_of(steady).is_design:
             return
-        can_simulate = all(holdup.has_volume and holdup.stream.fluid for holdup in holdups)
-        if can_simulate and not model.axes and len(holdups) <= _MOST_SIMULATED:
+        if _can_simulate(steady):
             is_reached = _simulate(steady)
         elif stability_of(steady, dense_limit=QUICK_LIMIT).stable is False:
             is_reached = _settle(steady)
@@ -50,16 +50,83 @@ def solve_from_feed(steady: Steady) -> None:
         model.restore(found)
 
 
-def _simulate(steady: Steady) -> bool:
-    holdups, found = holdups_of(steady), steady.model.snapshot()
+def start_up(steady: Steady) -> bool:
+    """Leave in the model the state in which a rated plant comes to rest from its feed. False if none was found.
+
+    The model must hold one of its states. A profile is left on a rough mesh.
+    """
+    try:
+        if _can_simulate(steady):
+            is_at_rest = _simulate_to_rest(steady)
+        elif steady.passes.has_loops:
+            is_at_rest = _circulate(steady)
+        else:
+            steady.solve_cold()
+            is_at_rest = True
+    except OutOfTime:
+        raise
+    except (SolveError, SpecificationError):
+        return False
+    return is_at_rest and not has_negative_flow(steady.model)
+
+
+def _can_simulate(steady: Steady) -> bool:
+    if steady.model.axes:
+        return False
+    holdups = holdups_of(steady)
+    return 0 < len(holdups) <= _MOST_SIMULATED and all(x.has_volume and x.stream.fluid for x in holdups)
+
+
+def _simulate_to_rest(steady: Steady) -> bool:
+    gauge, found = Gauge(steady), steady.model.snapshot()
+    # A trace of a seed takes long to grow, and a plant near a fold long to settle.
+    for turnovers in _TURNOVERS, 25 * _TURNOVERS:
+        steady.model.restore(found)
+        if not _run_from_feed(steady, turnovers):
+            return False
+        end = gauge.read()
+        is_solved = steady.problem.solve(steady.rtol) and not has_negative_flow(steady.model)
+        if is_solved and gauge.agree(end, gauge.read(), ROUGH):
+            return True
+    return False
+
+
+def _circulate(steady: Steady) -> bool:
+    """Go round the loops as the fluid does. The cold solve extrapolates, which can leap over the first state."""
+    passes, gauge, model = steady.passes, Gauge(steady), steady.model
+    steady.respecify()
+    passes.reset()
+    for count in 3, 3, 6, 12, 24, 48:
+        passes.run(10 * ROUGH, passes=count, tolerance=1e-4, boldness=1)
+        if passes.failed:
+            return False
+        circulating, before = model.snapshot(), gauge.read()
+        is_solved = steady.problem.solve(ROUGH, rounds=4, iterations=8, least_damping=1)
+        if is_solved and gauge.agree(before, gauge.read(), 10 * ROUGH):
+            return True
+        model.restore(circulating)
+    # A large recycle takes hundreds of passes to fill, which pseudo-time strides over.
+    return relax(steady.problem, steps=200)
+
+
+def _run_from_feed(steady: Steady, turnovers: float) -> bool:
+    """Leave in the model the end of a transient that starts with the vessels full of feed."""
+    holdups = holdups_of(steady)
     machine = Machine.of(steady, holdups, {})
     dae, z = machine.dae, machine.dae.system.pull()
     fill_with_feed(dae.system, z, holdups)
     run = Run(machine, z, [])
     if not run.lag:
         return False
-    run.go(_TURNOVERS * run.lag, 1e-3, most_starts=25)
+    run.go(turnovers * run.lag, 1e-3, most_starts=25)
     dae.system.push(np.where(np.isfinite(end := dae.sampled(dae.z).one(run.sample, run.constants)), end, z))
+    return True
+
+
+def _simulate(steady: Steady) -> bool:
+    found = steady.model.snapshot()
+    if not _run_from_feed(steady, _TURNOVERS):
+        return False
     if steady.problem.solve(steady.rtol) and stability_of(steady).stable:
         return True
     # It is oscillating, and no steady state is reached.

@@ -44,7 +44,7 @@ def steady_states(flowsheet: Any, *, rtol: float = 1e-6, time_limit: Any = None,
         ) from None
     steady.method = "a search for every steady state"
     results, faults = States(), []
-    for state in sorted(search.states, key=lambda state: state.outer[search.gauge.is_rate].sum()):
+    for state in sorted(search.states, key=lambda state: search.gauge.reaction(state.outer)):
         steady.model.restore(state.snapshot)
         try:
             stability = stability_of(steady)

@@ -28,6 +28,7 @@ class Experiment:
     ``fixed`` gives by path what is the same in every row, and ``units`` what the headers leave out. Residuals are
     divided by ``sigma``, a standard deviation or the header of a column of them, and are taken on logarithms with
     ``log``; either is one value or a dict by header. ``flowsheet`` is the apparatus, if not the one given to ``fit``.
+    Other keywords, such as ``decimal`` and ``sheet``, are options of the reader of data files.
 
     >>> data = {"t (min)": [5, 10], "A (mol/L)": [0.61, 0.37]}
     >>> Experiment(data, along={"t": "reactor.time"}, measured={"A": "reactor.concentration[A]"}, name="cold")
@@ -47,8 +48,9 @@ class Experiment:
         log: bool | Mapping[str, bool] = False,
         flowsheet: Any = None,
         name: str | None = None,
+        **options: Any,
     ) -> None:
-        self.table = read_table(_as_frame(data))
+        self.table = read_table(_as_frame(data), **options)
         self.name, self.flowsheet = name, flowsheet
         self.measured = None if measured is None else self._paths(measured, "measured")
         self.conditions = None if conditions is None else self._paths(conditions, "conditions")

@@ -58,12 +58,13 @@ class Series:
 
 @dataclass(frozen=True)
 class ArrheniusLine:
-    """A fitted k = value × exp(-energy/R (1/T - 1/temperature)), in SI, about the mean temperature of the data."""
+    """A fitted k = value × (T/temperature)^n × exp(-energy/R (1/T - 1/temperature)), in SI, about the data's mean."""
 
     value: float
     unit: str
     energy: float
     temperature: float
+    n: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,6 +73,7 @@ class Fit:
 
     ``inseparable`` holds the groups of paths that the data cannot tell apart, and ``undetermined`` every path that
     the data leave open, alone or in such a group. ``results`` has the audited solution of each run at the estimates.
+    ``remarks`` are also given as warnings. ``notes`` are not: they say which steady states the runs are on.
     """
 
     name: str
@@ -84,6 +86,7 @@ class Fit:
     undetermined: tuple[str, ...] = ()
     results: tuple[Result, ...] = ()
     remarks: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     statistics: Mapping[str, Any] = field(default_factory=dict)
 
     def _estimate(self, path: str) -> Estimate:
@@ -168,4 +171,4 @@ class Fit:
             f"Fit to {count} measurements: sum of squares {self.sum_of_squares:.6g}, "
             f"degrees of freedom {self.degrees_of_freedom}"
         )
-        return "\n".join([heading, self.estimates.to_string(float_format="{:.6g}".format), *self.remarks])
+        return "\n".join([heading, self.estimates.to_string(float_format="{:.6g}".format), *self.remarks, *self.notes])

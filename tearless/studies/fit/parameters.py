@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.model.entries import Entry
+from tearless.naming import spelling_in
 from tearless.quantities import GAS_CONSTANT, shown
-from tearless.studies.fit.outcome import ArrheniusLine
+from tearless.studies.fit.outcome import ArrheniusLine, Fit
 
 # A change of this much in an energy changes a rate about e-fold.
 _ENERGY_SCALE = GAS_CONSTANT * 400
@@ -45,8 +48,8 @@ class Parameters:
     whose energy is fitted too. Unlike the factor, that is nearly independent of the energy.
     """
 
-    def __init__(self, flowsheets: list[Any], vary: Any) -> None:
-        self.items = [_parameter(flowsheets, path, given) for path, given in _expanded(flowsheets, vary)]
+    def __init__(self, flowsheets: list[Any], vary: Any, earlier: Fit | None = None) -> None:
+        self.items = [_parameter(flowsheets, path, given, earlier) for path, given in _expanded(flowsheets, vary)]
         handles = [
             id(entry.numerator if entry.is_variable else entry)
             for item in self.items
@@ -102,13 +105,23 @@ class Parameters:
             self.centring[factor, energy] = -self.scale[energy] / GAS_CONSTANT * distance
 
     def lines(self, w: Array) -> dict[str, ArrheniusLine]:
-        levels, values = self.centring @ w, self.values(w)
-        return {
-            self.paths[energy].removesuffix(".energy"): ArrheniusLine(
-                math.exp(levels[factor]), self.items[factor].unit, float(values[energy]), self.temperature
-            )
-            for energy, factor in self.factor_of.items()
-        }
+        levels, values, found = self.centring @ w, self.values(w), {}
+        for energy, factor in self.factor_of.items():
+            path, item = self.paths[energy].removesuffix(".energy"), self.items[factor]
+            stated = next(iter(item.entries.values())).owner.entries.get(f"{path.removeprefix('reactions.')}.n")
+            n = stated.handle.value if stated else 0.0
+            n = float(values[self.paths.index(f"{path}.n")]) if f"{path}.n" in self.paths else n
+            value = math.exp(levels[factor]) * (self.temperature * (item.inverse_temperature or 1.0)) ** n
+            found[path] = ArrheniusLine(value, item.unit, float(values[energy]), self.temperature, n)
+        return found
+
+    def extended(self, count: int) -> Parameters:
+        """The same coordinates, followed by the logarithms of ``count`` more numbers that have no bounds."""
+        wider, ones = copy.copy(self), np.ones(count)
+        wider.is_positive, wider.scale = np.append(self.is_positive, ones > 0), np.append(self.scale, ones)
+        wider.lower, wider.upper = np.append(self.lower, -np.inf * ones), np.append(self.upper, np.inf * ones)
+        wider.centring = block_diag(self.centring, np.eye(count))
+        return wider
 
     @property
     def rate_constants(self) -> list[int]:
@@ -143,7 +156,7 @@ def _expanded(flowsheets: list[Any], vary: Any) -> Iterator[tuple[str, Any]]:
             raise InputError(f"{path} follows Arrhenius. Give guesses or bounds for {path}.factor and {path}.energy.")
 
 
-def _parameter(flowsheets: list[Any], path: str, given: Any) -> Parameter:
+def _parameter(flowsheets: list[Any], path: str, given: Any, earlier: Fit | None) -> Parameter:
     entries, errors = {}, []
     for flowsheet in flowsheets:
         try:
@@ -155,7 +168,12 @@ def _parameter(flowsheets: list[Any], path: str, given: Any) -> Parameter:
     path, entry = path.strip(), next(iter(entries.values()))
     if any(other.unit != entry.unit for other in entries.values()):
         raise InputError(f"{path} has different units in the flowsheets of the experiments. Give each its own name.")
-    guess, low, high = _guess_and_bounds(entry, path, given)
+    if entry.is_variable and not entry.numerator.is_continuous():
+        raise InputError(f"{path} is discrete, and fit only varies continuous quantities. Fit once for each value.")
+    present = entry.handle.value if entry.is_specified else None
+    if earlier is not None and spelling_in(path, {estimate.path: None for estimate in earlier.parameters}):
+        present = entry.read(earlier[path], path)
+    guess, low, high = _guess_and_bounds(entry, path, given, present)
     parts = path.split(".")
     if parts[0] == "reactions":
         _check_same_reaction(flowsheets, parts[1])
@@ -184,11 +202,10 @@ def _check_same_reaction(flowsheets: list[Any], name: str) -> None:
         )
 
 
-def _guess_and_bounds(entry: Entry, path: str, given: Any) -> tuple[float, float, float]:
+def _guess_and_bounds(entry: Entry, path: str, given: Any, present: float | None) -> tuple[float, float, float]:
     parts = list(given) if isinstance(given, list | tuple) else [None, given, None]
     if len(parts) not in (2, 3):
         raise InputError(f"vary[{path!r}] = {shown(given)} must be a guess, (low, high) or (low, guess, high).")
-    present = entry.handle.value if entry.is_specified else None
     low, guess, high = (
         default if part is None else entry.read(part, path)
         for part, default in zip(

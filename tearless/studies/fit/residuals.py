@@ -7,8 +7,8 @@ import numpy as np
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.quantities import dimension, read_unit
+from tearless.studies.brevity import briefly
 from tearless.studies.fit.sheet import Measured
-from tearless.wording import listed
 
 # A poor guess can predict zero, so ln q is taken as asinh(q / 2f) + ln f. They differ by (f / q)².
 _LOG_FLOOR = 1e-8
@@ -33,6 +33,9 @@ class Residuals:
         # The size of the data on the scale of the residuals, against which round-off and mesh error are judged.
         self.signal = float(np.linalg.norm(np.where(self.is_log, 1.0, self.measured) / self.sigma)) or 1.0
         self._floor = 2 * _LOG_FLOOR * np.where(self.is_log, self.measured, 1.0)
+        means = np.concatenate([np.full(len(column.rows), np.mean(column.values)) for column in columns])
+        # The typical residual of a model that explains nothing.
+        self.spread = float(np.sqrt(np.mean(self.of(means) ** 2)))
 
     def of(self, predicted: Array) -> Array:
         logarithm = -np.arcsinh(predicted / self._floor) - np.log(_LOG_FLOOR)
@@ -55,8 +58,8 @@ def _common_unit(columns: list[Measured]) -> float:
     kinds = {None if column.is_log else dimension(column.kind.unit) for column in columns}
     if len(bare) < len(columns) or len(kinds) > 1:
         raise InputError(
-            f"The residuals of {listed(dict.fromkeys(repr(column.column.header) for column in columns))} cannot be "
-            f"added up without weights. Give {listed(dict.fromkeys(repr(column.column.name) for column in bare))} a "
+            f"The residuals of {briefly(dict.fromkeys(repr(column.column.header) for column in columns))} cannot be "
+            f"added up without weights. Give {briefly(dict.fromkeys(repr(column.column.name) for column in bare))} a "
             "standard deviation with sigma=, or take relative errors in all columns with log=True."
         )
     first = columns[0]

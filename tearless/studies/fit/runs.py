@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,28 +16,19 @@ from tearless.equations.model import Effort, OutOfTime, Snapshot, compiled
 from tearless.errors import InputError, SolveError, SpecificationError
 from tearless.model.entries import Entry
 from tearless.result import Result
+from tearless.steady.allowance import allowance
 from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.problem import Problem
 from tearless.steady.solve import Steady
 from tearless.steady.square_ipopt import scales
+from tearless.studies.brevity import with_detail
+from tearless.studies.feedback import has_feedback
 from tearless.studies.fit.parameters import Parameters
 from tearless.studies.fit.profiles import Profile
+from tearless.studies.fit.residuals import Residuals
 from tearless.studies.fit.sheet import Sheet
 from tearless.studies.fit.stack import Block
 from tearless.wording import listed
-
-
-@dataclass
-class _Allowance(Effort):
-    """Stops a solve after so much work, as a time limit would, but at the same place on every machine."""
-
-    left: float = math.inf
-
-    def spend(self, work: str, amount: int = 1) -> None:
-        super().spend(work, amount)
-        self.left -= amount
-        if self.left < 0:
-            raise OutOfTime("The allowance of work is spent.")
 
 
 @dataclass(eq=False)
@@ -47,6 +39,12 @@ class Reading:
     level: Level
     numbers: list[int] = field(default_factory=list)
     positions: list[float] = field(default_factory=list)
+
+    def sampler(self) -> Any:
+        """The matrix that takes the kernel's outputs on the present mesh to the measurements."""
+        if not self.positions:
+            return sparse.csr_array(np.ones((len(self.numbers), 1)))
+        return self.level.mesh.sampler(*self.level.mesh.locate(np.array(self.positions)))
 
 
 class Rig:
@@ -77,11 +75,11 @@ class Rig:
         try:
             self.steady = Steady(flowsheet, rtol=rtol, wanted=[x for k, _ in self._kernels.values() for x in k.leaves])
         except SpecificationError as error:
-            raise SpecificationError(
-                f"With the conditions of the experiments and the constants fixed: {error}"
-            ) from None
+            verdict = "With the conditions of the experiments and the constants fixed:"
+            raise SpecificationError(with_detail(verdict, str(error))) from None
         model.effort = effort
         self._check_defined()
+        self.has_feedback = has_feedback(model)
         self.thermometers = [
             model.index[id(stream.temperature)]
             for unit in flowsheet.wiring.units.values()
@@ -90,6 +88,13 @@ class Rig:
             if id(stream.temperature) in model.index
         ]
         self.runs = [run for sheet in sheets for run in self._runs_of(sheet)]
+
+    def show_specifications(self) -> None:
+        """Give Pyomo's fixed variables the model's values, since units make their first guesses from those."""
+        model = self.model
+        for number in np.flatnonzero(model.fixed):
+            if model.leaves[number].is_variable_type():
+                model.leaves[number].set_value(float(model.values[number]), skip_validation=True)
 
     def _settings_of(self, sheet: Sheet) -> dict[Entry, tuple[str, Array]]:
         """The specifications that a sheet gives, row by row. A place is not one, but a batch's time is."""
@@ -141,7 +146,9 @@ class Rig:
         groups: dict[tuple[float, ...], list[int]] = {}
         for row in sheet.rows.tolist():
             key = tuple(values[row] for path, values in settings.values() if path != sheet.along)
-            groups.setdefault(key, []).append(row)
+            # Rows at the same conditions may be on different steady states, as the two ways round a hysteresis are.
+            is_apart = self.has_feedback and not profile
+            groups.setdefault((*key, row * is_apart), []).append(row)
         runs = []
         for rows in groups.values():
             # A batch goes on until its last sample.
@@ -171,13 +178,15 @@ class Run:
     def __init__(self, rig: Rig, sheet: Sheet, rows: list[int], specified: Array) -> None:
         self.rig, self.sheet, self.rows, self._specified = rig, sheet, rows, specified
         self._first_work = math.inf
+        # Equal for the runs that have the same steady states to choose from.
+        self.conditions = id(rig), specified[np.flatnonzero(rig.model.fixed[: len(specified)])].tobytes()
         self.readings: dict[str, Reading] = {}
         self.problem = Problem(rig.model, rig.steady.structure.selection)
         labels = [sheet.table.rows[row] for row in rows]
         span = f"row {labels[0]}" if len(rows) == 1 else f"rows {labels[0]} to {labels[-1]}"
         self.name = f"{sheet.experiment.source}, {span}"
 
-    def _take_over(self, constants: Array, solution: Snapshot | None) -> Steady:
+    def take_over(self, constants: Array, solution: Snapshot | None) -> Steady:
         steady = self.rig.steady
         steady.problem, steady.specified = self.problem, self._specified.copy()
         steady.specified[list(self.rig.constants.values())] = constants[list(self.rig.constants)]
@@ -189,7 +198,7 @@ class Run:
         self, constants: Array, earlier: Snapshot | None, unknowns: Array | None, is_patient: bool
     ) -> tuple[Snapshot, Block]:
         """Solve from ``unknowns`` on the mesh of an earlier solution, or from that solution, or from nothing."""
-        steady = self._take_over(constants, earlier)
+        steady = self.take_over(constants, earlier)
         model, is_solved = steady.model, False
         if earlier is not None:
             if unknowns is not None:
@@ -208,7 +217,42 @@ class Run:
             self._coarsen(steady.rtol)
         else:
             self._solve_cold(steady)
-        return model.snapshot(), self._block()
+        return model.snapshot(), self.block()
+
+    def solve_from(self, constants: Array, starts: Sequence[Result]) -> Iterator[Snapshot]:
+        """The solutions that continue from those of some results whose conditions are nearest to this run's."""
+        given = {path: values[self.rows].max() for path, (values, _) in self.sheet.given.items()}
+
+        def distance(start: Result) -> float:
+            theirs = ((start.values.get(path, (math.inf,))[0], value) for path, value in given.items())
+            return sum(min(abs(x - value) / (abs(value) or abs(x) or 1), 1e3) for x, value in theirs if x == x)
+
+        least = min(map(distance, starts))
+        for start in starts:
+            if distance(start) <= least + 1e-9:
+                try:
+                    self._solve_cold(self.take_over(constants, None), start)
+                except OutOfTime:
+                    raise
+                except SolveError:
+                    continue
+                yield self.rig.model.snapshot()
+
+    def misfit(self, solution: Snapshot, residuals: Residuals) -> float:
+        """This run's sum of squares in some state."""
+        self.rig.model.restore(solution)
+        self.problem.pull()
+        system, predicted = self.problem.system, residuals.measured.copy()
+        for reading in self.readings.values():
+            sampler = reading.sampler() if reading.positions else None
+            predicted[reading.numbers] = system.reading(reading.kernel, reading.level, sampler)(self.problem.z)
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(np.sum(residuals.of(predicted)[self.numbers] ** 2), nan=math.inf))
+
+    @property
+    def numbers(self) -> Array:
+        """Which of all measurements are this run's."""
+        return np.concatenate([reading.numbers for reading in self.readings.values()])
 
     def _coarsen(self, rtol: float) -> None:
         """Drop the elements that earlier constants needed, which would slow every later step."""
@@ -227,41 +271,35 @@ class Run:
                 self.rig.model.restore(before)
                 return
 
-    def _solve_cold(self, steady: Steady) -> None:
+    def _solve_cold(self, steady: Steady, start: Result | None = None) -> None:
         model = steady.model
         steady.respecify()
-        # Units make their first guesses from Pyomo's values.
-        for number in np.flatnonzero(model.fixed):
-            if model.leaves[number].is_variable_type():
-                model.leaves[number].set_value(float(model.values[number]), skip_validation=True)
+        self.rig.show_specifications()
         # Once a run has been solved, constants at which that is far harder are not worth a long struggle.
-        effort, most = model.effort, 5 * self._first_work + 300
-        model.effort = allowance = _Allowance(effort.deadline, effort.verbose, effort.counts, most)
+        effort = model.effort
         before = effort.counts.total()
         try:
-            steady.solve_cold()
+            with allowance(model, 5 * self._first_work + 300):
+                if start is None:
+                    steady.solve_cold()
+                else:
+                    steady.solve(start)
+        except OutOfTime:
+            raise
         except (SolveError, SpecificationError) as error:
-            if isinstance(error, OutOfTime) and allowance.left >= 0:
-                raise
             raise SolveError(f"{self.name}: {error}") from None
-        finally:
-            model.effort = effort
-        if math.isinf(self._first_work):
+        if math.isinf(self._first_work) and start is None:
             self._first_work = effort.counts.total() - before
 
-    def _block(self) -> Block:
+    def block(self) -> Block:
+        """The equations and predictions at the state that the model holds."""
         problem = self.problem
         x = problem.pull()
         system = problem.system
         parts = [(system.residual.terms, system.residual.matrix[problem.rows])]
         for reading in self.readings.values():
-            if reading.positions:
-                mesh = reading.level.mesh
-                sampler = mesh.sampler(*mesh.locate(np.array(reading.positions)))
-            else:
-                sampler = sparse.csr_array(np.ones((len(reading.numbers), 1)))
-            parts.append(([system.term(reading.kernel, reading.level)], sampler))
-        numbers = np.concatenate([reading.numbers for reading in self.readings.values()])
+            parts.append(([system.term(reading.kernel, reading.level)], reading.sampler()))
+        numbers = self.numbers
         offset = np.zeros(len(x) + len(numbers))
         if system.residual.offset is not None:
             offset[: len(x)] = system.residual.offset[problem.rows]
@@ -282,9 +320,9 @@ class Run:
         )
 
     def result(self, constants: Array, solution: Snapshot) -> Result:
-        steady = self._take_over(constants, solution)
+        steady = self.take_over(constants, solution)
         steady.method = "one simultaneous fit"
         try:
             return steady.result()
         except SolveError as error:
-            raise SolveError(f"{self.name}, at the fitted constants: {error}") from None
+            raise SolveError(with_detail(f"{self.name}, at the fitted constants:", str(error))) from None

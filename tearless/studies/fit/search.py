@@ -7,23 +7,26 @@ with its mesh error held, and the point is kept only if it is better on the new 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tearless.equations.kernel import Array
-from tearless.equations.model import Effort, OutOfTime
+from tearless.equations.model import Effort, OutOfTime, Snapshot
 from tearless.errors import SolveError
+from tearless.result import Result
 from tearless.steady.newton import Singular
+from tearless.studies.brevity import briefly, with_detail
 from tearless.studies.fit.condensed import condensed_step
 from tearless.studies.fit.parameters import Parameters
 from tearless.studies.fit.residuals import Residuals
+from tearless.studies.fit.runs import Run
 from tearless.studies.fit.simultaneous import Simultaneous
 from tearless.studies.fit.stack import Stack
 from tearless.studies.fit.uncertainty import UNSEEN
-from tearless.wording import listed
 
 _ROUNDS = 100
 # Above this many unknowns, eliminating the states by sparse LU is several times quicker than an iteration of IPOPT.
@@ -64,40 +67,42 @@ class Search:
         self.progress = "no step yet"
         self._is_exact = False
 
-    def best(self) -> Point:
-        parameters, point = self.parameters, self._first()
+    def best(self, point: Point) -> Point:
+        """The minimum that is reached from a first point, with each run on the steady state that follows from it."""
+        parameters = self.parameters
         rates = parameters.rate_constants
         for numbers in [rates, *([n] for n in np.flatnonzero(parameters.is_positive).tolist() if n not in rates)]:
-            point = self._scan(point, self._scaling(numbers))
+            point = self._scan(point, self.scaling(numbers))
         temperatures = point.stack.joined("temperatures")
         temperatures = temperatures[temperatures > 0]
         parameters.centre(float(1 / np.mean(1 / temperatures)) if len(temperatures) else 400.0)
         for energy in parameters.factor_of:
             point = self._scan(point, self._tilting(energy), farthest=4)
         for _ in range(3):
-            point = self._descend(point)
+            point = self.descend(point)
             if (found := self._second_look(point)) is point:
                 return point
             point = found
-        return self._descend(point)
+        return self.descend(point)
 
     def _second_look(self, point: Point) -> Point:
         """A better point than a local minimum, if one of the two usual traps has caught the search."""
         # A run may have kept to a steady state that only the guesses led to.
-        afresh = self._solve(point.w) if point.stack.equation_count else None
-        if afresh and afresh.cost < (1 - _LEVEL) * point.cost - self._noise(point):
+        afresh = self.solve(point.w) if point.stack.equation_count else None
+        if afresh and afresh.cost < (1 - _LEVEL) * point.cost - self.noise(point):
             return afresh
         self.off_branch = [
             run.name
             for run, block in zip(self.runs, point.stack.blocks, strict=True)
             if afresh
+            and not (isinstance(run, Run) and run.rig.has_feedback)
             and np.linalg.norm((afresh.residuals - point.residuals)[block.numbers])
             > (1e-4 + 30 * self.rtol) * self.residuals.signal
         ]
         # Where a reaction is too slow or too fast to be seen, there is no slope to follow.
         influence = np.linalg.norm(self.slopes(point), axis=0)
         for number in np.flatnonzero(self.parameters.is_positive & (influence < 0.03 * math.sqrt(point.cost))).tolist():
-            point = self._scan(point, self._scaling([number]), farthest=16)
+            point = self._scan(point, self.scaling([number]), farthest=16)
         return point
 
     def slopes(self, point: Point) -> Array:
@@ -106,15 +111,16 @@ class Search:
             sensitivities = point.stack.sensitivities()
         except Singular:
             raise SolveError(
-                "The fit has reached constants at which a run is on the edge of having no solution, as at an "
-                "ignition. Start from other guesses, or bound them."
+                f"The fit has reached constants at which the equations of a run are singular: {self.described(point)}. "
+                "Start from other guesses, or bound them."
             ) from None
         slopes: Array = sensitivities * self.parameters.slopes(point.w)
         return slopes / self.residuals.predictions(point.residuals)[1][:, None]
 
-    def _solve(
-        self, w: Array, earlier: Point | None = None, unknowns: list[Array] | None = None, is_patient: bool = False
+    def solve(
+        self, w: Array, earlier: list[Any] | None = None, unknowns: list[Any] | None = None, is_patient: bool = False
     ) -> Point | None:
+        """Every run at ``w``, each from its ``earlier`` solution if it has one. None if any has no solution."""
         w = np.clip(w, self.parameters.lower, self.parameters.upper)
         if not (abs(w * self.parameters.is_positive) < 600).all():
             return None
@@ -122,7 +128,7 @@ class Search:
         self.effort.spend("solves of all runs")
         try:
             with np.errstate(all="ignore"):
-                starts = zip(self.runs, earlier.solutions if earlier else nothing, unknowns or nothing, strict=True)
+                starts = zip(self.runs, earlier or nothing, unknowns or nothing, strict=True)
                 solutions, blocks = zip(
                     *(run.solve(constants, *start, is_patient) for run, *start in starts), strict=True
                 )
@@ -142,15 +148,27 @@ class Search:
             return None
         return Point(w, list(solutions), stack, residuals, cost) if math.isfinite(cost) else None
 
-    def _first(self) -> Point:
-        move = self._scaling(self.parameters.rate_constants)
+    def first(self, starts: Sequence[Result]) -> Point:
+        """Every run solved at the guesses, or near them: from the best of ``starts`` if any, and else from its feed."""
+        if starts and (point := self.solve(self.parameters.guess, self._continued(starts), is_patient=True)):
+            return point
+        move = self.scaling(self.parameters.rate_constants)
         for decades in (0, -1, 1, -3, 3) if self.parameters.rate_constants else (0,):
-            if point := self._solve(move(self.parameters.guess, decades)):
+            if point := self.solve(move(self.parameters.guess, decades)):
                 return point
-        reason = self.failures[0] if self.failures else "the predictions overflow. Give guesses nearer the truth."
-        raise SolveError(f"The fit cannot start from the guesses. {reason}")
+        reason = self.failures[0] if self.failures else "The predictions overflow. Give guesses nearer the truth."
+        raise SolveError(with_detail("The fit cannot start from the guesses.", str(reason)))
 
-    def _scaling(self, numbers: list[int]) -> Callable[[Array, float], Array]:
+    def _continued(self, starts: Sequence[Result]) -> list[Snapshot | None]:
+        constants = self.parameters.values(self.parameters.guess)
+        return [
+            min(run.solve_from(constants, starts), key=partial(run.misfit, residuals=self.residuals), default=None)
+            if isinstance(run, Run)
+            else None
+            for run in self.runs
+        ]
+
+    def scaling(self, numbers: list[int]) -> Callable[[Array, float], Array]:
         return lambda w, decades: w + math.log(10) * decades * np.isin(np.arange(len(w)), numbers)
 
     def _tilting(self, energy: int) -> Callable[[Array, float], Array]:
@@ -171,15 +189,16 @@ class Search:
 
         def cost(step: int) -> float:
             if step not in known:
-                nearest = min((other for other in known if known[other]), key=lambda other: abs(other - step))
-                known[step] = self._solve(move(start.w, step), known[nearest])
+                solved = {other: point for other, point in known.items() if point}
+                nearest = min(solved, key=lambda other: abs(other - step))
+                known[step] = self.solve(move(start.w, step), solved[nearest].solutions)
                 # A reactor that has ignited stays alight as its reaction is slowed, unless it is started again.
                 if -2 <= step < 0 and is_level(step) and start.stack.equation_count:
-                    known[step] = self._solve(move(start.w, step)) or known[step]
+                    known[step] = self.solve(move(start.w, step)) or known[step]
             return point.cost if (point := known[step]) else math.inf
 
         def is_level(step: int) -> bool:
-            return abs(cost(step) - start.cost) <= _LEVEL * start.cost + self._noise(start)
+            return abs(cost(step) - start.cost) <= _LEVEL * start.cost + self.noise(start)
 
         # Fast reactions are costly to solve, so only a stretch that is level all the way down is crossed upwards.
         is_level_below = True
@@ -199,7 +218,7 @@ class Search:
                 return known[far] or start
         return start
 
-    def _noise(self, point: Point) -> float:
+    def noise(self, point: Point) -> float:
         """How much the mesh error can change the sum of squares."""
         error = self.rtol * self.residuals.signal
         return error * (2 * math.sqrt(point.cost) + error)
@@ -212,7 +231,7 @@ class Search:
         directions, strengths, _ = np.linalg.svd(scaled, full_matrices=False)
         return float(np.sum((point.residuals @ directions[:, strengths > UNSEEN * self.residuals.signal]) ** 2))
 
-    def _descend(self, point: Point) -> Point:
+    def descend(self, point: Point) -> Point:
         parameters, radius, stalls, slopes = self.parameters, 2.5, 0, self.slopes(point)
         for done in range(_ROUNDS):
             gain = self._gain(point, slopes)
@@ -221,14 +240,14 @@ class Search:
             if gain <= 1e-12 * point.cost + (1e-10 * self.residuals.signal) ** 2 or stalls > 1:
                 return point
             if radius < 1e-4:
-                if gain <= 1e-6 * point.cost + self._noise(point):
+                if gain <= 1e-6 * point.cost + self.noise(point):
                     return point
                 break
             reach = radius * parameters.strides(point.w)
             is_large = point.stack.equation_count > _LARGE and done < _ROUNDS / 2
             move = self._by_elimination(point, slopes, reach) if is_large else self._by_ipopt(point, reach)
             trial, used = move.trial, np.nan_to_num(np.max(abs(parameters.centring @ move.step) / reach))
-            if trial is None or trial.cost > point.cost + move.is_minimum * self._noise(point):
+            if trial is None or trial.cost > point.cost + move.is_minimum * self.noise(point):
                 radius *= float(np.clip(used, 0.1, 1)) / 3
                 continue
             is_stalled = trial.cost >= (1 - 1e-9) * point.cost
@@ -244,17 +263,17 @@ class Search:
         problem = Simultaneous(point.stack, self.parameters, self.residuals, point.w, self._is_exact)
         w, unknowns, has_converged = problem.solve(reach, self.effort)
         self._is_exact ^= not has_converged
-        trial = self._solve(w, point, unknowns if has_converged else None, is_patient=has_converged)
+        trial = self.solve(w, point.solutions, unknowns if has_converged else None, is_patient=has_converged)
         return _Move(w - point.w, trial, has_converged, has_converged)
 
     def _by_elimination(self, point: Point, slopes: Array, reach: Array) -> _Move:
         step = condensed_step(slopes, point.residuals, point.w, self.parameters, reach)
         promised = point.cost - float(np.sum((point.residuals + slopes @ step) ** 2))
         self.effort.spend("condensed steps")
-        trial = self._solve(point.w + step, point)
-        is_minimum = promised <= 1e-8 * point.cost + 1e-2 * self._noise(point)
+        trial = self.solve(point.w + step, point.solutions)
+        is_minimum = promised <= 1e-8 * point.cost + 1e-2 * self.noise(point)
         return _Move(step, trial, is_minimum, bool(trial and point.cost - trial.cost > 0.3 * promised))
 
     def described(self, point: Point) -> str:
         values = zip(self.parameters.items, self.parameters.values(point.w), strict=True)
-        return listed(f"{item.path} = {value:.6g} {item.unit}".strip() for item, value in values)
+        return briefly((f"{item.path} = {value:.6g} {item.unit}".strip() for item, value in values), 250)

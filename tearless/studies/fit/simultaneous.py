@@ -50,6 +50,13 @@ class Simultaneous:
         self._rows = np.concatenate([stack.joined("equation_sizes"), typical])
         self._curvature = Hessian(stack.assembly, stack.rows, stack.columns) if is_exact else None
         self._centring = np.nonzero(parameters.centring)
+        # The objective is half the weighted sum of squares of x less its rest.
+        self._weights = np.concatenate([np.full(len(w), _PULL), np.zeros(len(self._sizes)), np.ones(residuals.count)])
+        self._rest = np.zeros(len(self.start))
+
+    def tether(self, numbers: Array, strength: float) -> None:
+        """Count each of some coordinates, times ``strength``, as one more residual."""
+        self._weights[numbers], self._rest[numbers] = (strength / self._spread) ** 2, -self.w[numbers]
 
     def solve(self, reach: Array, effort: Effort) -> tuple[Array, list[Array], bool]:
         """The coordinates and each run's unknowns where IPOPT stopped, and whether it converged."""
@@ -86,10 +93,11 @@ class Simultaneous:
         return self.residuals.predictions(self._spread * x[self._inner :])[derivative] * self._spread**derivative
 
     def objective(self, x: Array) -> float:
-        return float(x @ self.gradient(x)) / 2
+        return float((x - self._rest) @ self.gradient(x)) / 2
 
     def gradient(self, x: Array) -> Array:
-        return np.concatenate([_PULL * x[: self._count], np.zeros(len(self._sizes)), x[self._inner :]])
+        slopes: Array = self._weights * (x - self._rest)
+        return slopes
 
     def constraints(self, x: Array) -> Array:
         rows = self.stack.assembly(self._at(x))
@@ -112,7 +120,7 @@ class Simultaneous:
         )
 
     def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
-        diagonal = objective_factor * self.gradient(np.ones(len(x)))
+        diagonal = objective_factor * self._weights
         if (curvature := self._curvature) is None:
             return diagonal
         derivative, weights, chain = self.stack.derivative, multipliers[: len(self._rows)] / self._rows, self._chain(x)

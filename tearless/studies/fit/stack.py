@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +27,7 @@ class Block:
     matrix: Any
     offset: Array
     numbers: Array
-    constants: dict[int, int]
+    constants: Mapping[int, int | list[int]]
     temperatures: Array
     unknowns: Array
     lower: Array
@@ -52,7 +53,8 @@ class Stack:
         rows, first_row, first_output = [], 0, 0
         for start, block in zip(starts, blocks, strict=False):
             places = start + np.arange(len(block.z))
-            places[list(block.constants.values())] = list(block.constants)
+            for number, place in block.constants.items():
+                places[place] = number
             for term in block.terms:
                 indices.setdefault(term.kernel, []).append(places[term.index])
                 outputs.setdefault(term.kernel, []).append(first_output + np.arange(term.size))
@@ -70,6 +72,11 @@ class Stack:
         self.rows = np.arange(len(order))
         self.predicted = self.assembly(self.z)[self.equation_count :]
         self._derivative: Jacobian | None = None
+
+    def move(self, constants: Array, unknowns: list[Array]) -> None:
+        """Take other values, which need not satisfy the equations. The blocks keep theirs."""
+        self.z[self.columns] = np.concatenate([constants, *unknowns])
+        self.predicted = self.assembly(self.z)[self.equation_count :]
 
     def joined(self, name: str) -> Array:
         return np.concatenate([getattr(block, name) for block in self.blocks])

@@ -11,23 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from tearless.equations.model import Effort, OutOfTime
-from tearless.errors import InputError, TearlessWarning
+from tearless.equations.model import OutOfTime
+from tearless.errors import InputError, SolveError, TearlessWarning
 from tearless.flowsheet import Flowsheet
 from tearless.quantities import shown
 from tearless.result import Result
 from tearless.steady.solve import effort_for, read_rtol
+from tearless.studies.brevity import briefly
+from tearless.studies.fit.account import notes_on_states, remarks_on_states, results_at
+from tearless.studies.fit.branches import Branches
 from tearless.studies.fit.experiment import Experiment
 from tearless.studies.fit.outcome import Estimate, Fit, Series
 from tearless.studies.fit.parameters import Parameters
 from tearless.studies.fit.profiles import Profile
 from tearless.studies.fit.rates import RateLaws, RateRun, is_rate_path
 from tearless.studies.fit.residuals import Residuals
-from tearless.studies.fit.runs import Rig, Run
+from tearless.studies.fit.runs import Rig
 from tearless.studies.fit.search import Point, Search
 from tearless.studies.fit.sheet import Sheet
 from tearless.studies.fit.uncertainty import Uncertainty
-from tearless.wording import listed
 
 
 def fit(
@@ -37,6 +39,7 @@ def fit(
     vary: Sequence[str] | Mapping[str, Any],
     absolute_sigma: bool = False,
     rtol: float = 1e-6,
+    start: Fit | Result | Sequence[Result] | None = None,
     time_limit: Any = None,
     verbose: bool = False,
 ) -> Fit:
@@ -46,11 +49,14 @@ def fit(
     whose present values are the guesses; or it maps each to a guess, ``(low, high)`` or ``(low, guess, high)``. An
     Arrhenius constant stands for its factor and energy. Standard errors follow from the scatter of the residuals, or
     with ``absolute_sigma`` from the stated sigma alone. The flowsheet keeps its specifications: see ``Fit.apply``.
+
+    Where feedback allows several steady states, each run is put on the one that fits it best, and ``Fit.notes`` say
+    which. ``start`` gives results for the runs to begin from, or an earlier fit, whose estimates are then the guesses.
     """
     began, rtol, effort = time.monotonic(), read_rtol(rtol), effort_for(time_limit, verbose)
-    sheets = _sheets(flowsheet, experiments)
+    sheets, starts = _sheets(flowsheet, experiments), _starts(start)
     flowsheets = list({id(fs): fs for fs in [flowsheet, *(sheet.flowsheet for sheet in sheets)]}.values())
-    parameters = Parameters(flowsheets, vary)
+    parameters = Parameters(flowsheets, vary, start if isinstance(start, Fit) else None)
     is_rates = {sheet: _read(sheet) for sheet in sheets}
     residuals = Residuals([measured for sheet in sheets for measured in sheet.measured])
     if residuals.count < len(parameters):
@@ -67,16 +73,29 @@ def fit(
                 trials.enter_context(apparatus.trial())
                 runs += Rig(own, parameters, rtol, effort).runs
         search = Search(runs, parameters, residuals, rtol, effort)
+        branches = Branches(search)
         try:
-            point = search.best()
+            first = search.first(starts)
+            point = branches.best(first) if branches.runs else search.best(first)
         except OutOfTime:
             raise OutOfTime(
                 f"The fit passed its time limit with {search.progress}. Allow a longer time_limit, or a larger rtol."
             ) from None
-        outcome = _outcome(flowsheet.local_name, sheets, search, point, absolute_sigma, effort)
+        outcome = _outcome(flowsheet.local_name, sheets, branches, point, absolute_sigma)
     for remark in outcome.remarks:
         warnings.warn(remark, TearlessWarning, stacklevel=2)
     return replace(outcome, statistics={**outcome.statistics, "seconds": time.monotonic() - began})
+
+
+def _starts(start: Any) -> Sequence[Result]:
+    given = start.results if isinstance(start, Fit) else [] if start is None else start
+    given = given if isinstance(given, list | tuple) else [given]
+    if strangers := [item for item in given if not isinstance(item, Result)]:
+        raise InputError(
+            f"start holds {shown(strangers[0])}, which is not a result. Give an earlier fit, or one or more results "
+            "from solve, steady_states or Result.load. Guesses of the constants belong in vary=."
+        )
+    return given
 
 
 def _sheets(flowsheet: Any, experiments: Any) -> list[Sheet]:
@@ -138,24 +157,24 @@ def _read(sheet: Sheet) -> bool:
     return False
 
 
-def _outcome(name: str, sheets: list[Sheet], search: Search, point: Point, is_absolute: bool, effort: Effort) -> Fit:
+def _outcome(name: str, sheets: list[Sheet], branches: Branches, point: Point, is_absolute: bool) -> Fit:
+    search = branches.search
     parameters, values = search.parameters, search.parameters.values(point.w)
     spread = Uncertainty(search.slopes(point), point.w, parameters, point.cost, search.residuals.signal, is_absolute)
-    results: list[Result] = []
-    for run, solution in zip(search.runs, point.solutions, strict=True):
-        if isinstance(run, Run):
-            run.sheet.runs |= dict.fromkeys(run.rows, len(results))
-            results.append(run.result(values, solution))
+    if spread.is_blind and branches.runs:
+        raise SolveError(
+            f"The fit has no estimates: no prediction depends on {briefly(parameters.paths)} in the best steady states "
+            "that were found, as is so at washout. Add runs in which the reaction goes on, or give other guesses or "
+            "a start=."
+        )
+    standings = dict(branches.standings(point))
+    results = results_at(search, point, standings)
     is_bound = np.minimum(point.w - parameters.lower, parameters.upper - point.w) < 1e-5
     remarks = [
         f"{parameters.paths[number]} rests on a bound, so its standard error and interval mean little."
         for number in np.flatnonzero(is_bound)
     ]
-    if search.off_branch:
-        remarks.append(
-            f"The fit has {listed(search.off_branch, most=4)} on another steady state than the one that starting up "
-            "from the feed reaches. See steady_states."
-        )
+    remarks += remarks_on_states(branches, point, standings)
     return Fit(
         name=name,
         parameters=tuple(
@@ -188,10 +207,11 @@ def _outcome(name: str, sheets: list[Sheet], search: Search, point: Point, is_ab
         undetermined=spread.undetermined,
         results=tuple(results),
         remarks=(*spread.remarks, *remarks),
+        notes=tuple(notes_on_states(standings)),
         statistics={
             "unknowns": len(point.stack.columns),
             "rtol": search.rtol,
             "absolute_sigma": is_absolute,
-            **effort.counts,
+            **search.effort.counts,
         },
     )

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tearless.equations.kernel import Array
+from tearless.studies.brevity import briefly
 from tearless.studies.fit.parameters import Parameters
-from tearless.wording import listed
 
 # Constants that can change by their own size and move the predictions by less than this share are not seen at all.
 UNSEEN = 1e-8
@@ -42,6 +42,7 @@ class Uncertainty:
             is_weak[factor] |= is_weak[energy] and not is_free[factor]
         self._free = self._groups(is_free, abs(blind) > 1e-7)
         self._weak = self._groups(is_weak, abs(self.correlation) > _TIED)
+        self.is_blind = not is_seen.any()
         self.inseparable = tuple(group for group in self._free + self._weak if len(group) > 1)
         self.undetermined = tuple(self._paths[number] for number in np.flatnonzero(is_free | is_weak))
 
@@ -56,14 +57,15 @@ class Uncertainty:
     def remarks(self) -> list[str]:
         remedy = "Hold one at a known value, or add measurements at other conditions or of other species."
         found = [
-            f"The data cannot tell {listed(group)} apart: they can change together without changing any prediction. "
+            f"The data cannot tell {briefly(group, 250)} apart: they can change together without changing any prediction. "
             + remedy
             if len(group) > 1
-            else f"The data do not determine {group[0]}: near this value no prediction depends on it."
+            else f"The data do not determine {group[0]}: near this value no prediction depends on it, so the value "
+            "is no estimate."
             for group in self._free
         ]
         found += [
-            f"The data can hardly tell {listed(group)} apart: a large change in one is made up by the rest. {remedy}"
+            f"The data can hardly tell {briefly(group, 250)} apart: a large change in one is made up by the rest. {remedy}"
             if len(group) > 1
             else f"The data hardly determine {group[0]}: its standard error is more than half its size."
             for group in self._weak

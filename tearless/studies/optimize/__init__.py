@@ -40,6 +40,9 @@ def optimize(
     ``"reactor.profile.temperature"`` and its like stand for every point along a unit. ``starts`` is the number of
     starting points, and the other keywords are those of ``Flowsheet.solve``.
 
+    Where feedback allows several steady states, the others are tried too, and a remark says which one the optimum is
+    on and whether start-up reaches it.
+
     The result has ``objective``, and ``active_constraints`` with their shadow prices. A study that is infeasible or
     unbounded raises a ``SolveError`` that says so.
     """
@@ -54,14 +57,14 @@ def optimize(
     with flowsheet.trial():
         study = Study(pose(flowsheet, statement, start), statement, rtol=rtol, time_limit=time_limit, verbose=verbose)
         try:
-            optima = search(study, starts, start)
+            findings = search(study, starts, start)
         except OutOfTime:
             raise OutOfTime(
                 "The optimisation passed its time limit. Allow a longer time_limit, a larger rtol or fewer starts."
             ) from None
         # The decisions that were unknowns keep their values, as all unknowns do.
-        study.choose(optima[0].decisions)
-        return result_at(study, optima, starts, time.monotonic() - began)
+        study.choose(findings.best.decisions)
+        return result_at(study, findings, starts, time.monotonic() - began)
 
 
 def optimize_objective(flowsheet: Any, *, time_limit: Any = None, verbose: bool = False) -> Result:

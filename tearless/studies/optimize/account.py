@@ -13,6 +13,7 @@ from tearless.quantities import with_unit
 from tearless.result import Result
 from tearless.steady.results import result_of
 from tearless.studies.optimize.descent import Optimum
+from tearless.studies.optimize.findings import Findings
 from tearless.studies.optimize.prices import Active
 from tearless.studies.optimize.statement import Decision
 from tearless.studies.optimize.study import Study
@@ -20,13 +21,12 @@ from tearless.studies.readings import Reading, ratio_unit
 from tearless.wording import listed
 
 
-def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) -> Result:
-    """The model must hold the first of ``optima``, which is the best."""
-    best, steady, objective = optima[0], study.steady, study.statement.objective
+def result_at(study: Study, findings: Findings, starts: int, seconds: float) -> Result:
+    """The model must hold the best optimum."""
+    best, steady, objective = findings.best, study.steady, study.statement.objective
     result = result_of(
         study.square, steady.structure, steady.rtol, {"method": "IPOPT, with the decisions free", "seconds": seconds}
     )
-    groups = _distinct(optima, steady.rtol)
     optimum: dict[str, Any] = {
         "name": objective.words,
         "sense": "minimum" if study.statement.sense > 0 else "maximum",
@@ -41,9 +41,9 @@ def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) 
             {
                 "objective": [group[0].objective, objective.unit],
                 "decisions": _decisions(study, group[0]),
-                "starts": len(group),
+                "starts": sum(optimum.is_from_start for optimum in group),
             }
-            for group in groups
+            for group in findings.groups
         ],
     }
     chosen = [f"{path} = {with_unit(*value)}" for path, value in optimum["decisions"].items()]
@@ -53,10 +53,7 @@ def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) 
     remarks += [_price_words(objective, active) for active in best.active] or ["No bound or constraint is active."]
     if best.is_flat:
         remarks.append("The objective is flat here: other values of the decisions do as well.")
-    if starts > 1:
-        others = listed(with_unit(group[0].objective, objective.unit) for group in groups[1:])
-        rest = f" Others ended at {others}." if others else ""
-        remarks.append(f"{len(groups[0])} of {max(starts, len(optima))} starts led to this optimum.{rest}")
+    remarks += _starts_words(study, findings, starts)
     decided = {id(decision.entry.handle) for decision in study.decisions if not decision.is_charge}
     flowsheet = study.model.flowsheet
     result = replace(
@@ -68,6 +65,8 @@ def result_at(study: Study, optima: list[Optimum], starts: int, seconds: float) 
     for decision in study.decisions:
         if decision.axis is not None:
             result = _no_longer_isothermal(result, decision)
+    if study.has_feedback:
+        result = _with_standing(result, findings)
     return result if optimum["profiles"] else _with_stability(result, study)
 
 
@@ -92,14 +91,37 @@ def _decisions(study: Study, optimum: Optimum) -> dict[str, Any]:
     }
 
 
-def _distinct(optima: list[Optimum], rtol: float) -> list[list[Optimum]]:
-    """Sorted optima, in groups that have the same objective."""
-    groups = [[optima[0]]]
-    for optimum in optima[1:]:
-        if abs(optimum.objective - groups[-1][0].objective) > 10 * rtol * optimum.scale:
-            groups.append([])
-        groups[-1].append(optimum)
-    return groups
+def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:
+    """Starts that agree may all have kept to one branch, so their count never stands alone where there is feedback."""
+    best, *others = ([optimum for optimum in group if optimum.is_from_start] for group in findings.groups)
+    count, unit = max(starts, sum(map(len, [best, *others]))), study.statement.objective.unit
+    ends = listed((with_unit(group[0].objective, unit) for group in others if group), most=6)
+    if not best:
+        rest = f" Without that the search ends at {ends}." if ends else ""
+        return [f"No ordinary start led to this optimum. It was found by trying the other steady states.{rest}"]
+    if starts == 1:
+        return []
+    rest = f" Others ended at {ends}." if ends else ""
+    if findings.has_tried_other_states:
+        rest += " Trying the other steady states led to nothing better."
+    elif study.has_feedback:
+        rest += " The starts are all on states reached from the feed, so their count says nothing of any others."
+    return [f"{len(best)} of {count} starts led to this optimum.{rest}"]
+
+
+def _with_standing(result: Result, findings: Findings) -> Result:
+    if findings.is_cut_short:
+        caution = (
+            "The time limit passed before the search of the other steady states was finished, so one of them may have "
+            "a better optimum, and start-up may not reach this one. Allow a longer time_limit."
+        )
+        warnings.warn(caution, TearlessWarning, stacklevel=4)
+        return replace(result, remarks=(*result.remarks, caution))
+    if (standing := findings.standing) is None:
+        unknown = "Feedback can allow several steady states here. It is not known whether start-up reaches this one."
+        return replace(result, remarks=(*result.remarks, unknown))
+    remedy = " The plant must be brought there another way." if standing.is_reached is False else ""
+    return standing.attached_to(result, f"At these decisions the optimum is on {standing.words}{remedy}")
 
 
 def _price_words(objective: Reading, active: Active) -> str:

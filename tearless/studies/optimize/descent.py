@@ -23,6 +23,8 @@ from tearless.studies.sensitivity import derivatives
 _ROUNDS, _FAILURES, _GAINS = 60, 8, 3
 # How far one run of IPOPT may take a decision that has no bound, and all runs together, relative to its size.
 _STRIDE, _ENDLESS = 100.0, 1e9
+# A run that can move this little has not leapt to another branch.
+_SHORTEST = 1e-3
 
 
 @dataclass(eq=False)
@@ -35,6 +37,7 @@ class Optimum:
     active: list[Active]
     state: Snapshot
     is_flat: bool = False
+    is_from_start: bool = True
 
 
 class Descent:
@@ -60,7 +63,9 @@ class Descent:
             # A run that takes long has lost its way, and a shorter stride is the quicker remedy.
             iterations = min(40 + 4 * len(study.chosen()), 200) // (2 if is_near else 1)
             outcome = program.solve(lower, upper, is_near=is_near, iterations=iterations)
-            if outcome.converged:
+            if outcome.converged and self._has_left_its_branch(program, outcome):
+                model.effort.say("That step fell to a worse steady state.")
+            elif outcome.converged:
                 self.problem.push(program.unscaled(outcome.x))
                 is_fenced = self._is_fenced(program, outcome, lower, upper)
                 is_open = self._hold_limits(program, outcome) | self._is_misscaled(program)
@@ -79,7 +84,7 @@ class Descent:
                 return Optimum(
                     objective, abs(objective), model.values[study.leaves], [], model.snapshot(), is_flat=True
                 )
-            elif self._has_gained(program, outcome):
+            elif self._has_gained(program, outcome, trusted):
                 trusted, is_near = model.snapshot(), False
                 if (gains := gains + 1) <= _GAINS:
                     continue
@@ -110,6 +115,13 @@ class Descent:
             self.problem.push(program.unscaled(outcome.x))
         return outcome.converged and self._refine()
 
+    def _has_left_its_branch(self, program: Program, outcome: Outcome) -> bool:
+        """Whether a run ended worse than it began, as when a long step lands on washout, where no slope leads back."""
+        if not self.study.has_feedback or self.reach < _SHORTEST or (program.excess > 0) != self.is_elastic:
+            return False
+        start = program.excess if self.is_elastic else program.objective(program.x / program.column_scale)
+        return outcome.objective > start + 10 * ROUGH
+
     def _is_level(self, program: Program) -> bool:
         """Whether a run gave up because, at its start, the objective's slope is lost in the mesh error."""
         study, square = self.study, self.study.square
@@ -122,10 +134,12 @@ class Descent:
             return bool(changes.max() <= 0.1 * study.steady.rtol * abs(study.readings()[0]))
         return False
 
-    def _has_gained(self, program: Program, outcome: Outcome) -> bool:
+    def _has_gained(self, program: Program, outcome: Outcome, start: Snapshot) -> bool:
         """Whether the flowsheet solves at the decisions where a run gave up, and does better than at its start."""
         if outcome.status != ITERATION_LIMIT or not np.isfinite(outcome.x).all():
             return False
+        self.model.restore(start)
+        self.problem.pull()
         before = self.study.readings()[0]
         self.problem.push(program.unscaled(outcome.x))
         if not self.study.square.solve(self.study.steady.rtol, rounds=12, coarsen=True, iterations=8):

@@ -1,4 +1,4 @@
-"""Descents from one start or several."""
+"""Descents from one start or several, and from the other steady states where there is feedback."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from tearless.equations.model import OutOfTime
 from tearless.errors import SolveError
 from tearless.result import Result
 from tearless.studies.optimize import verdicts
+from tearless.studies.optimize.branches import Branches
 from tearless.studies.optimize.descent import Descent, Optimum
+from tearless.studies.optimize.findings import Findings
 from tearless.studies.optimize.starts import starting_points
 from tearless.studies.optimize.study import Study
 
@@ -19,38 +21,38 @@ from tearless.studies.optimize.study import Study
 _SPARE_STARTS, _SPARE_DESCENTS = 7, 2
 
 
-def search(study: Study, starts: int, start: Result | None) -> list[Optimum]:
-    """The optimum of each start that led to one, the best first. The model is left at the best."""
-    optima: list[Optimum] = []
-    unsolved: list[SolveError] = []
-    failures: list[SolveError] = []
+def search(study: Study, starts: int, start: Result | None) -> Findings:
+    """Every optimum that was reached. The model is left at the best."""
+    findings, unsolved = Findings(study), []
     is_convincing = False
     for number, values in enumerate(islice(starting_points(study.decisions), starts + _SPARE_STARTS)):
         earlier = None if number else start
         if obstacle := _solve_near(study, values, earlier):
             unsolved.append(obstacle)
         else:
+            findings.origins.append(study.model.snapshot())
             try:
-                _refuse_undefined(study, values)
+                verdicts.refuse_undefined(study)
                 first, is_near = study.readings()[0], earlier is not None and "optimum" in earlier.extras
-                optima.append(found := Descent(study).run(is_near=is_near))
+                findings.optima.append(found := Descent(study).run(is_near=is_near))
                 has_gained = is_near or abs(found.objective - first) > 1e-7 * found.scale
                 found.is_flat |= not (has_gained or found.active) and _is_flat(study, found)
                 is_convincing |= has_gained or not found.is_flat
             except (OutOfTime, verdicts.Unbounded):
                 raise
             except SolveError as error:
-                failures.append(error)
-        if number + 1 >= starts and (is_convincing or len(failures) > _SPARE_DESCENTS):
+                findings.failures.append(error)
+        if number + 1 >= starts and (is_convincing or len(findings.failures) > _SPARE_DESCENTS):
             break
-    if not optima:
-        if not failures:
-            raise verdicts.unsolvable(study, len(unsolved), unsolved[0])
-        raise min(failures, key=lambda error: getattr(error, "excess", math.inf))
-    optima.sort(key=lambda optimum: study.statement.sense * optimum.objective)
-    _refuse_plateau(study, optima[0])
-    study.model.restore(optima[0].state)
-    return optima
+    if not findings.origins:
+        raise verdicts.unsolvable(study, len(unsolved), unsolved[0])
+    if study.has_feedback:
+        Branches(study, findings).explore()
+    if not findings.optima:
+        raise findings.failure
+    _refuse_plateau(study, findings.best)
+    study.model.restore(findings.best.state)
+    return findings
 
 
 def _solve_near(study: Study, values: list[float], start: Result | None) -> SolveError | None:
@@ -63,16 +65,6 @@ def _solve_near(study: Study, values: list[float], start: Result | None) -> Solv
     except SolveError as error:
         return None if Descent(study).rescue() else error
     return None
-
-
-def _refuse_undefined(study: Study, values: list[float]) -> None:
-    readings = [study.statement.objective, *(limit.reading for limit in study.limits)]
-    for reading, value in zip(readings, study.readings(), strict=True):
-        if not math.isfinite(value):
-            raise SolveError(
-                f"{reading.words} has no value at {verdicts.choice(study, values)}, as when it divides by a flow that "
-                "is zero. Check its definition, or narrow the ranges in vary=."
-            )
 
 
 def _is_flat(study: Study, found: Optimum) -> bool:

@@ -72,6 +72,17 @@ def starting_points(decisions: list[Decision]) -> Iterator[list[float]]:
         ]
 
 
+def probes(decisions: list[Decision], count: int) -> Iterator[list[float]]:
+    """A few points at which each decision is near each end of its range once, and evenly spread between."""
+    random = np.random.default_rng(0)
+    shares = np.transpose([random.permutation(np.linspace(0.02, 0.98, count)) for _ in decisions])
+    for row in shares:
+        yield [
+            d.first if d.is_charge else _at_share(d, share, from_zero=share < 0.3)
+            for d, share in zip(decisions, row, strict=True)
+        ]
+
+
 def _at_share(decision: Decision, share: float, from_zero: bool = False) -> float:
     """A value from 0 to 1 of the way across a range: by ratios if the range is wide, and about the first if open.
 

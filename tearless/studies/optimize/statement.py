@@ -115,6 +115,11 @@ def _decision(flowsheet: Any, key: Any, bounds: Any) -> Decision:
     entry = reading.entry
     if getattr(entry.numerator, "is_parameter_type", bool)():
         raise InputError(f"{reading.words} is a Param, which cannot be varied. Make it a fixed Var.")
+    if entry.is_variable and not entry.numerator.is_continuous():
+        raise InputError(
+            f"{reading.words} is discrete, and optimize only varies continuous quantities. Sweep its values, or "
+            "give fs.to_pyomo() to a mixed-integer solver such as MindtPy."
+        )
     low, high = _range(reading, bounds)
     own = entry.numerator.bounds if entry.is_variable else (None, None)
     low = max(low, entry.kind.low, -math.inf if own[0] is None else own[0])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,8 +18,10 @@ from tearless.errors import InputError, SpecificationError
 from tearless.model.entries import Entry
 from tearless.quantities import NUMBER
 from tearless.result import Result
+from tearless.steady.continuation import ROUGH
 from tearless.steady.problem import Problem
 from tearless.steady.solve import Steady
+from tearless.studies.feedback import has_feedback
 from tearless.studies.optimize.profile_limits import ProfileLimit
 from tearless.studies.optimize.statement import Decision, Limit, Statement
 from tearless.studies.readings import Reading, kernel_of, peaks_among
@@ -52,6 +56,7 @@ class Study:
         self.flows = np.intersect1d(flows, self.steady.structure.selection.free)
         sizes = [model.index[id(x)] for unit in model.flowsheet.wiring.units.values() for x in unit.outline.sizes]
         self.sizes = np.intersect1d(sizes, self.steady.structure.selection.free)
+        self.has_feedback = has_feedback(model)
         self._ceilings: list[int] = []
         self._controls = [self._control(decision) for decision in self.decisions if decision.axis is not None]
 
@@ -90,7 +95,25 @@ class Study:
 
     def solve_at(self, values: Any, start: Result | None = None) -> None:
         self.choose(values)
-        self.steady.solve(start)
+        # The descent refines the mesh anyway, and the time saved pays for a look at start-up.
+        with self.roughly() if self.has_feedback and start is None else nullcontext():
+            self.steady.solve(start)
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """A ``with`` block in which a mesh only has to keep the solution on its branch."""
+        rtol = self.steady.rtol
+        self.steady.rtol = max(rtol, ROUGH) if self.model.axes else rtol
+        try:
+            yield
+        finally:
+            self.steady.rtol = rtol
+
+    @property
+    def expressions(self) -> list[tuple[Any, str]]:
+        """What ``kernel`` was compiled from."""
+        readings = [self.statement.objective, *(limit.reading for limit in self.limits)]
+        return [(reading.entry.expression, reading.words) for reading in readings]
 
     def readings(self) -> Array:
         """The objective and the limited quantities, at the model's present values."""

@@ -9,10 +9,10 @@ import numpy as np
 from tearless.errors import SolveError
 from tearless.quantities import with_unit
 from tearless.solver.ipopt import Outcome
+from tearless.studies.brevity import briefly, with_detail
 from tearless.studies.optimize.prices import Active
 from tearless.studies.optimize.statement import Decision
 from tearless.studies.optimize.study import Study
-from tearless.wording import listed
 
 
 class Infeasible(SolveError):
@@ -31,24 +31,21 @@ class Unbounded(SolveError):
 def infeasible(conflict: list[Active], excess: float) -> Infeasible:
     limits = [active for active in conflict if not active.is_bound]
     bounds = [active.limit.words for active in conflict if active.is_bound]
-    named = listed(dict.fromkeys(active.limit.words for active in limits))
+    named = briefly(dict.fromkeys(active.limit.words for active in limits))
     fault = f"{named} cannot {'be met' if len(limits) == 1 else 'hold together'}"
-    within = f" while {listed(bounds)}" if bounds else ""
-    nearest = listed(f"{a.limit.reading.words} = {with_unit(a.value, a.limit.reading.unit)}" for a in limits)
+    within = f" while {briefly(bounds, 100)}" if bounds else ""
+    nearest = briefly(f"{a.limit.reading.words} = {with_unit(a.value, a.limit.reading.unit)}" for a in limits)
     remedy = "Relax one of these" if len(conflict) > 1 else "Relax it"
-    error = Infeasible(
-        f"The study is infeasible: {fault}{within}. It comes nearest at {nearest}. {remedy}, or vary more."
-    )
+    verdict, found = f"The study is infeasible: {fault}{within}.", f"The nearest that was found is {nearest}."
+    error = Infeasible(with_detail(verdict, found, f"{remedy}, or vary more."))
     error.excess = excess
     return error
 
 
 def unsolvable(study: Study, count: int, first: SolveError) -> Infeasible:
     first_choice = choice(study, [decision.first for decision in study.decisions])
-    return Infeasible(
-        f"The study seems infeasible: the flowsheet has no solution at any of {count} starting points in the ranges of "
-        f"vary=. At {first_choice}: {first}"
-    )
+    verdict = f"The study seems infeasible: no solution was found at any of {count} starts within vary=."
+    return Infeasible(with_detail(verdict, f"At {first_choice}: {first}"))
 
 
 def unbounded(study: Study, decision: Decision, side: int) -> Unbounded:
@@ -70,22 +67,35 @@ def refuse_endless(study: Study, first: float, growth: float, gain: float) -> No
     if first and -study.statement.sense * study.readings()[0] > gain * abs(first):
         raise Unbounded(
             f"The study is unbounded: {study.statement.objective.words} goes on improving without limit near "
-            f"{choice(study, study.model.values[study.leaves])}. Narrow the ranges, or add a constraint."
+            f"{choice(study)}. Narrow the ranges, or add a constraint."
         )
 
 
+def refuse_undefined(study: Study) -> None:
+    for (_, words), value in zip(study.expressions, study.readings(), strict=True):
+        if not math.isfinite(value):
+            raise SolveError(
+                f"{words} has no value at {choice(study)}. Check whether it divides by a flow that is zero, or narrow "
+                "the ranges in vary=."
+            )
+
+
 def stalled(study: Study, outcome: Outcome) -> SolveError:
+    """The model must hold the last good point, which is quoted only if it solves to the full tolerance."""
     objective = study.statement.objective
     reason = "it did not settle" if outcome.converged else outcome.message[0].lower() + outcome.message[1:]
-    return SolveError(
-        f"No optimum was found: {reason}. The search got as far as {objective.words} = "
-        f"{with_unit(study.readings()[0], objective.unit)}, at {choice(study, study.model.values[study.leaves])}. "
-        "Narrow the ranges in vary= to where the flowsheet can be solved, or try more starts=."
-    )
+    reached = ""
+    if study.square.solve(study.steady.rtol, rounds=8, iterations=10, least_damping=1):
+        attained = with_unit(study.readings()[0], objective.unit)
+        reached = f"The search got as far as {objective.words} = {attained}, at {choice(study)}."
+    remedy = "Narrow the ranges in vary=, or try more starts=."
+    return SolveError(with_detail(f"No optimum was found: {reason}.", reached, remedy))
 
 
-def choice(study: Study, values: np.ndarray | list[float]) -> str:
-    return listed(
+def choice(study: Study, values: np.ndarray | list[float] | None = None) -> str:
+    """Some values of the decisions, by default the model's."""
+    values = study.model.values[study.leaves] if values is None else values
+    return briefly(
         f"{decision.reading.words} = {with_unit(value, decision.reading.unit)}"
         for decision, value in zip(study.decisions, values, strict=True)
     )

@@ -1,0 +1,87 @@
+"""Whether a study must look for other steady states, which costs too much to do wherever a rate is a function."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tearless.chemistry.constants import BoundReaction
+from tearless.dynamics.feedback import back_mixed, kinetics_in, warms_itself
+from tearless.equations.kernel import Array, Kernel
+from tearless.equations.model import Model
+from tearless.errors import InputError
+from tearless.quantities import GAS_CONSTANT
+
+_SAMPLES = 300
+
+
+def has_feedback(model: Model) -> bool:
+    """Whether heat or the kinetics can speed a reaction up as it goes, in a unit where that acts upstream."""
+    parts = back_mixed(model)
+    if any(map(warms_itself, parts)):
+        return True
+    reactions = {id(x): x for part in parts if (kinetics := kinetics_in(part)) for x in kinetics.reactions}
+    return bool(reactions) and _can_run_away(model, list(reactions.values()))
+
+
+def _can_run_away(model: Model, reactions: list[BoundReaction]) -> bool:
+    """Whether some mix of the reactions speeds itself up, at any of many compositions and relative speeds.
+
+    At a fold, the matrix of d rate / d extent has a positive real eigenvalue. That covers autocatalysis, through any
+    number of steps, and inhibition by a reactant.
+    """
+    species = list(dict.fromkeys(name for bound in reactions for name in bound.fluid.species))
+    random = np.random.default_rng(0)
+    counts, slopes = [], []
+    for bound in reactions:
+        reaction = bound.reaction
+        made = np.array([reaction.stoichiometry.get(name, 0.0) for name in species])
+        if reaction.rate is None:
+            for direction, orders in (
+                (1, reaction.orders),
+                (-1, reaction.reverse_orders if reaction.is_reversible else {}),
+            ):
+                if orders:
+                    counts.append(direction * made)
+                    slopes.append(np.tile([float(orders.get(name, 0)) for name in species], (_SAMPLES, 1)))
+    levels = 10 ** (random.uniform(-6, 4, (_SAMPLES, 1)) + random.uniform(-3, 3, (_SAMPLES, len(species))))
+    if functions := [bound for bound in reactions if bound.reaction.rate is not None]:
+        try:
+            slopes += _local_orders(model, functions, species, levels, random.uniform(280, 900, _SAMPLES))
+        except InputError:
+            # A table, or a law that needs more than the local state, cannot be tried on its own.
+            return True
+        counts += [np.array([x.reaction.stoichiometry.get(name, 0.0) for name in species]) for x in functions]
+    if not counts:
+        return False
+    by_extent = (np.stack(slopes, axis=1) / levels[:, None]) @ np.transpose(counts)
+    by_extent = by_extent[np.isfinite(by_extent).all(axis=(1, 2))]
+    by_extent /= abs(by_extent).max(axis=2, keepdims=True) + 1e-300
+    rates = np.linalg.eigvals(by_extent * 10 ** random.uniform(-2, 0, (*by_extent.shape[:2], 1)))
+    return not len(rates) or bool(((rates.real > 1e-6) & (rates.imag == 0)).any())
+
+
+def _local_orders(
+    model: Model, reactions: list[BoundReaction], species: list[str], levels: Array, temperatures: Array
+) -> list[Array]:
+    """For each rate function, d rate / d ln concentration by sample and species."""
+    from tearless.studies.fit.rates import RateLaws
+
+    laws = RateLaws(model.flowsheet)
+    kernel = Kernel((laws.measurable(f"reactions.{bound.name}.rate")[0], bound.name) for bound in reactions)
+    state = laws.state
+    given = {
+        id(state.concentration[name]): levels[:, n] for n, name in enumerate(species) if name in state.concentration
+    }
+    places = {key: number for number, key in enumerate(given)}
+    given |= {id(state.temperature): temperatures, id(state.pressure): levels.sum(axis=1) * GAS_CONSTANT * temperatures}
+    given[id(state.trace)] = 1e-8 * levels.min(axis=1)
+    # A constant that is zero for now would hide its term.
+    inputs = np.column_stack([np.broadcast_to(given.get(id(x), x.value or 0.5), _SAMPLES) for x in kernel.leaves])
+    found = np.zeros((len(reactions), _SAMPLES, len(species)))
+    with np.errstate(all="ignore"):
+        rates = kernel(inputs)
+        for column, leaf in enumerate(kernel.leaves):
+            if id(leaf) in places:
+                change = kernel(inputs * np.where(np.arange(inputs.shape[1]) == column, 1 + 1e-6, 1)) - rates
+                found[:, :, places[id(leaf)]] = np.where(abs(change) <= 1e-12 * abs(rates), 0, change).T
+    return list(found)

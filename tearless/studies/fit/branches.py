@@ -1,0 +1,200 @@
+"""Which steady state each run of a fit is on, where feedback allows several. The measurements decide."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tearless.dynamics.search import State, Survey
+from tearless.dynamics.stability import stability_of
+from tearless.dynamics.standing import Standing, standing_of
+from tearless.dynamics.startup import QUICK_LIMIT
+from tearless.equations.model import OutOfTime, Snapshot
+from tearless.errors import SolveError, SpecificationError
+from tearless.steady.solve import Steady
+from tearless.studies.fit.matching import matched
+from tearless.studies.fit.runs import Run
+from tearless.studies.fit.search import Point, Search
+
+# A run is well fitted if its residuals are within this share of the spread of the data.
+_CLOSE = 0.05
+# A plant is seldom measured in an unstable state, so one must fit better by this many typical residuals.
+_DOUBT = 3.0
+_ROUNDS = 4
+
+
+@dataclass(eq=False)
+class _Options:
+    """The steady states of one run, its own first, and the solutions at other speeds of its reactions."""
+
+    states: list[State]
+    passed: list[State]
+
+
+class Branches:
+    """``is_cut_short`` turns true if time runs out with a minimum in hand."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.parameters, self.residuals = search, search.parameters, search.residuals
+        self.runs = [run for run in search.runs if isinstance(run, Run) and run.rig.has_feedback]
+        self.is_cut_short = False
+        self._best: Point | None = None
+        self._failure: SolveError | None = None
+        self._surveys: dict[tuple[bytes, object], list[_Options]] = {}
+        self._stabilities: dict[Snapshot, bool] = {}
+
+    def best(self, first: Point) -> Point:
+        """The least sum of squares over the constants and the choice of a steady state for each run."""
+        try:
+            self._consider(partial(self.search.best, first))
+            if self._best is None or self._is_in_doubt(self._best):
+                self._consider(partial(self._match, first))
+            if self._best is None or self._is_in_doubt(self._best):
+                self._match_elsewhere(first)
+            for _ in range(_ROUNDS):
+                if (point := self._best) is None:
+                    break
+                if not self._consider(partial(self._reassign, point)) and not (
+                    self._is_in_doubt(point) and self._consider(partial(self._match, point))
+                ):
+                    break
+        except OutOfTime:
+            if self._best is None:
+                raise
+            self.is_cut_short = True
+        if self._best is None:
+            assert self._failure
+            raise self._failure
+        return self._best
+
+    def _consider(self, attempt: Callable[[], Point | None]) -> bool:
+        """Keep the minimum that an attempt leads to, if it is the best so far."""
+        try:
+            point = attempt()
+        except OutOfTime:
+            raise
+        except SolveError as error:
+            self._failure = self._failure or error
+            return False
+        if point is None:
+            return False
+        if (best := self._best) is not None:
+            doubt = self._doubt(min(point, best, key=lambda either: either.cost))
+            ours, theirs = (
+                x.cost + doubt * sum(not self.is_stable(run, x) for run in self.runs) for x in (point, best)
+            )
+            if ours >= (1 - 1e-6) * theirs - self.search.noise(best):
+                return False
+        self._best = point
+        return True
+
+    def _doubt(self, point: Point) -> float:
+        """What it costs to put a run on an unstable state."""
+        typical = point.cost / max(self.residuals.count - len(point.w), 1)
+        return _DOUBT**2 * typical + 10 * self.search.noise(point)
+
+    def _solution(self, run: Run, point: Point) -> Snapshot:
+        solution: Snapshot = point.solutions[self.search.runs.index(run)]
+        return solution
+
+    def _steady(self, run: Run, point: Point, solution: Snapshot | None = None) -> Steady:
+        return run.take_over(self.parameters.values(point.w), solution or self._solution(run, point))
+
+    def is_stable(self, run: Run, point: Point, solution: Snapshot | None = None) -> bool:
+        """Whether a solution, by default the run's own at this point, is not known to be unstable."""
+        if (solution := solution or self._solution(run, point)) not in self._stabilities:
+            stability = stability_of(self._steady(run, point, solution), dense_limit=QUICK_LIMIT)
+            self._stabilities[solution] = stability.stable is not False
+        return self._stabilities[solution]
+
+    def _is_close(self, run: Run, point: Point) -> bool:
+        return bool(np.sqrt(np.mean(point.residuals[run.numbers] ** 2)) < _CLOSE * self.residuals.spread)
+
+    def _is_in_doubt(self, point: Point) -> bool:
+        return not all(self._is_close(run, point) for run in self.runs)
+
+    def _is_worth_a_survey(self, run: Run, point: Point) -> bool:
+        """A survey of profiles is dear, and has nothing to offer a run that is well fitted by a stable state."""
+        return not (run.rig.model.axes and self._is_close(run, point) and self.is_stable(run, point))
+
+    def _options(self, run: Run, point: Point) -> _Options:
+        steady = self._steady(run, point)
+        survey = Survey(steady)
+        own = State(self._solution(run, point), survey.gauge.read())
+        earlier = self._surveys.setdefault((point.w.tobytes(), run.conditions), [])
+        for options in earlier:
+            others = [x for x in options.states if not survey.gauge.agree(x.outer, own.outer, steady.rtol)]
+            if len(others) < len(options.states):
+                return _Options([own, *others], options.passed)
+        self.search.effort.say(f"Looking for the other steady states of {run.name}.")
+        with np.errstate(all="ignore"):
+            earlier.append(options := _Options([own, *survey.run()[1:]], survey.passed))
+        return options
+
+    def _reassign(self, point: Point) -> Point | None:
+        """Put each run on the state that fits it best at these constants, and descend. None if all are there."""
+        solutions, doubt = list(point.solutions), self._doubt(point)
+        for run in self.runs:
+            if self._is_worth_a_survey(run, point):
+                states = [state.snapshot for state in self._options(run, point).states]
+                costs = [
+                    run.misfit(state, self.residuals)
+                    + doubt * (len(states) > 1 and not self.is_stable(run, point, state))
+                    for state in states
+                ]
+                if min(costs) < costs[0] - self.search.noise(point):
+                    solutions[self.search.runs.index(run)] = states[int(np.argmin(costs))]
+        if solutions == point.solutions or (moved := self.search.solve(point.w, solutions)) is None:
+            return None
+        return self.search.descend(moved)
+
+    def _match(self, point: Point) -> Point | None:
+        """Descend from the states most like the measurements, whatever speed of the reactions they need."""
+
+        def remoteness(run: Run, state: State) -> float:
+            return run.misfit(state.snapshot, self.residuals) + (0.01 * self.residuals.spread * state.speed) ** 2
+
+        states = {}
+        for run in self.runs:
+            if self._is_worth_a_survey(run, point):
+                options = self._options(run, point)
+                states[run] = min([*options.states, *options.passed], key=partial(remoteness, run))
+        found = matched(self.search, point, states) if states else None
+        return found and self.search.descend(found)
+
+    def _match_elsewhere(self, first: Point) -> None:
+        """Where no speed of all reactions brings a run to life, as when death outruns growth, move one constant."""
+        worst = max(self.runs, key=lambda run: float(np.sum((self._best or first).residuals[run.numbers] ** 2)))
+        if self._can_respond(worst, first):
+            return
+        for decades in 1, -1, 2, -2, 4, -4:
+            for number in np.flatnonzero(self.parameters.is_positive).tolist():
+                point = self.search.solve(self.search.scaling([number])(first.w, decades), first.solutions)
+                if point and self._can_respond(worst, point) and self._consider(partial(self._match, point)):
+                    return
+
+    def _can_respond(self, run: Run, point: Point) -> bool:
+        """Whether another state or speed changes how well the run is fitted."""
+        options = self._options(run, point)
+        costs = [run.misfit(state.snapshot, self.residuals) for state in [*options.states, *options.passed]]
+        return not math.isclose(min(costs), max(costs), rel_tol=1e-3)
+
+    def standings(self, point: Point) -> Iterator[tuple[Run, Standing]]:
+        """Those of the runs, for as long as time lasts."""
+        for run in () if self.is_cut_short else self.runs:
+            try:
+                states = self._options(run, point).states if self._is_worth_a_survey(run, point) else None
+                steady = self._steady(run, point)
+                run.rig.show_specifications()
+                standing = standing_of(steady, surveys=states is not None, states=states)
+            except OutOfTime:
+                self.is_cut_short = True
+                return
+            except (SolveError, SpecificationError) as error:
+                self.search.effort.say(f"The other states of {run.name} are not known. {error}")
+            else:
+                yield run, standing

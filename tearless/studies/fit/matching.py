@@ -1,0 +1,53 @@
+"""Constants at which the states that the data show are steady states, found from constants at which they are not.
+
+Each run starts in a state like its measurements, which it is given by running its reactions at a speed of its own.
+Those speeds are then drawn to the true one, while the constants move to make up for them. The states are unknowns
+throughout, so no run drops off its branch at a fold.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tearless.dynamics.feedback import activities_of
+from tearless.dynamics.search import State
+from tearless.studies.fit.runs import Run
+from tearless.studies.fit.search import Point, Search
+from tearless.studies.fit.simultaneous import Simultaneous
+from tearless.studies.fit.stack import Stack
+
+# What an e-fold change in one run's speed costs in turn, as a residual, relative to the spread of the data.
+_STRENGTHS = (0.02, 0.2, 2.0, 20.0, 1e3)
+_REACH = 8.0
+
+
+def matched(search: Search, point: Point, states: dict[Run, State]) -> Point | None:
+    """Every run solved at true speed, coming from ``states`` at the constants of ``point``. None if that fails."""
+    count, constants = len(point.w), search.parameters.values(point.w)
+    blocks, solutions = list(point.stack.blocks), list(point.solutions)
+    for number, (run, state) in enumerate(states.items(), count):
+        model, place = run.take_over(constants, state.snapshot).model, search.runs.index(run)
+        block, activities = run.block(), activities_of(model)
+        blocks[place] = replace(block, constants={**block.constants, number: activities})
+        model.values[activities] = 1.0
+        solutions[place] = model.snapshot()
+    parameters = search.parameters.extended(len(states))
+    w = np.append(point.w, [state.speed for state in states.values()])
+    stack, residuals = Stack(blocks, parameters.values(w)), search.residuals
+    spread = residuals.spread or residuals.signal / math.sqrt(residuals.count)
+    for strength in _STRENGTHS:
+        for _ in range(3):
+            problem = Simultaneous(stack, parameters, residuals, w, is_exact=False)
+            problem.tether(np.arange(count, len(w)), strength * spread)
+            reach = _REACH * np.append(search.parameters.strides(w[:count]), np.full(len(states), 4.0))
+            w, unknowns, has_converged = problem.solve(reach, search.effort)
+            with np.errstate(all="ignore"):
+                stack.move(parameters.values(w), unknowns)
+            if not np.isfinite(stack.predicted).all():
+                return None
+            if has_converged:
+                break
+    return search.solve(w[:count], solutions, unknowns, is_patient=True)

@@ -1,0 +1,231 @@
+"""Descents from the steady states that the starts did not lead to.
+
+The states are surveyed at the best optimum so far and at probes across the ranges. A branch that exists at none of
+these is entered with the reactions sped up or slowed, and its optimum is followed back to their true speed.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from tearless.dynamics.curve import Gauge
+from tearless.dynamics.feedback import activities_of
+from tearless.dynamics.search import State, Survey
+from tearless.dynamics.standing import standing_of
+from tearless.equations.kernel import Kernel
+from tearless.equations.model import OutOfTime, Snapshot
+from tearless.errors import SolveError, SpecificationError
+from tearless.steady.allowance import allowance
+from tearless.steady.results import result_of
+from tearless.studies.optimize import verdicts
+from tearless.studies.optimize.descent import Descent, Optimum
+from tearless.studies.optimize.findings import Findings
+from tearless.studies.optimize.program import Program
+from tearless.studies.optimize.starts import probes
+from tearless.studies.optimize.study import Study
+from tearless.studies.sensitivity import derivatives
+
+# The work allowed for the solve at a probe, and for a survey or a descent.
+_PROBE_WORK, _SEARCH_WORK = 3000, 30_000
+
+
+@dataclass(eq=False)
+class _Candidate:
+    """A state to descend from. Those of one ``kind`` seem to lie on one branch, and a lower ``merit`` is better."""
+
+    snapshot: Snapshot
+    kind: tuple[int, int, bool, bool]
+    merit: tuple[float, float]
+
+
+class Branches:
+    def __init__(self, study: Study, findings: Findings) -> None:
+        self.study, self.model, self.findings = study, study.model, findings
+        self.gauge, self.activities = Gauge(study.steady), activities_of(study.model)
+        self._has_profile = any(decision.axis is not None for decision in study.decisions)
+        self._candidates: list[_Candidate] = []
+        self._distant: list[State] = []
+
+    def explore(self) -> None:
+        """Add to the findings. If time runs out with an optimum in hand, they say so instead."""
+        findings, effort, began = self.findings, self.model.effort, time.monotonic()
+        try:
+            # Surveys of profiles cost many times as much as the optimisation itself.
+            is_settled = bool(findings.optima and self.model.axes) and self._is_lit(findings.best)
+            if not is_settled:
+                self._try_other_states()
+            if findings.optima and not self._has_profile:
+                best = findings.best
+                self.model.restore(best.state)
+                self.study.choose(best.decisions)
+                with self._attempt():
+                    findings.standing = standing_of(
+                        self.study.steady, surveys=not is_settled, states=findings.surveys.get(best)
+                    )
+        except OutOfTime:
+            if not findings.optima:
+                raise
+            findings.is_cut_short = True
+        # What is left is a few solves at the best optimum, which should not be lost for them.
+        effort.deadline += 0.3 * (time.monotonic() - began)
+
+    @contextmanager
+    def _attempt(self, work: float = _SEARCH_WORK) -> Iterator[None]:
+        """A try that the answer does not depend on, and that is dropped where the flowsheet has no solution."""
+        try:
+            with allowance(self.model, work):
+                yield
+        except (OutOfTime, verdicts.Unbounded):
+            raise
+        except (SolveError, SpecificationError) as error:
+            self.model.effort.say(f"That led nowhere. {error}")
+
+    def _is_lit(self, best: Optimum) -> bool:
+        """Whether the optimum gains from more reaction, and every reaction is past ignition and nearly spent."""
+        study, model, square = self.study, self.model, self.study.square
+        prices = {active.limit: active.price for active in best.active if not active.is_bound}
+        if best.is_flat or not self.activities or not set(prices) <= set(study.limits):
+            return False
+        model.restore(best.state)
+        square.pull()
+        rates = self.gauge.free[self.gauge.is_rate]
+        kernel = Kernel([*study.expressions, *((model.leaves[leaf], "A rate") for leaf in rates)])
+        try:
+            slopes = derivatives(square, square.system.reading(kernel), np.array(self.activities))
+        except SolveError:
+            return False
+        weights = np.array([1.0, *(-prices.get(limit, 0.0) for limit in study.limits)])
+        gains = -study.statement.sense * weights @ slopes[: len(weights)] / best.scale
+        extents, growth = model.values[rates], slopes[len(weights) :]
+        is_running = abs(extents) > 1e-6 * abs(model.values[study.flows]).max(initial=0)
+        # Short of ignition a reaction grows at least in step with its rate constant.
+        is_past_ignition = (growth * np.sign(extents)[:, None]).max(axis=1) < abs(extents)
+        names = np.array([str(model.leaves[leaf].index()) for leaf in rates])
+        is_spent = all(
+            abs(growth[names == name].sum()) < 0.5 * abs(extents[names == name].sum()) for name in set(names)
+        )
+        wants_more = gains.min() > -1e-6 and gains.sum() > 1e-3
+        return bool(len(rates) and wants_more and is_spent and (is_running & is_past_ignition).all())
+
+    def _try_other_states(self) -> None:
+        findings = self.findings
+        self.model.effort.say("Looking for other steady states.")
+        self._survey_best()
+        self._survey(findings.origins[0])
+        for snapshot in self._solutions_at_probes():
+            self._survey(snapshot)
+        self._descend_from_candidates()
+        self._approach_distant()
+        for _ in range(3):
+            if not self._survey_best():
+                break
+            self._descend_from_candidates()
+        findings.has_tried_other_states = True
+
+    def _solutions_at_probes(self) -> Iterator[Snapshot]:
+        for values in probes(self.study.decisions, 3 if self.model.axes else 4):
+            solution = None
+            self.model.restore(self.findings.origins[0])
+            with self._attempt(_PROBE_WORK):
+                # Any state will do to survey from.
+                self.study.choose(values)
+                if self.model.axes or not self.study.steady.solve_warm():
+                    self.study.solve_at(values)
+                solution = self.model.snapshot()
+            if solution:
+                yield solution
+
+    def _survey_best(self) -> bool:
+        """Survey the states at the best optimum's decisions. False if that has been done."""
+        findings = self.findings
+        if not findings.optima or self._has_profile or (best := findings.best) in findings.surveys:
+            return False
+        findings.surveys[best] = self._survey(best.state, is_optimum=True)
+        return True
+
+    def _survey(self, snapshot: Snapshot, *, is_optimum: bool = False) -> list[State]:
+        self.model.restore(snapshot)
+        with self.study.roughly():
+            survey = Survey(self.study.steady)
+            with self._attempt():
+                survey.run()
+        self._distant += survey.distant
+        sides = any(state.speed < 0 for state in survey.distant), any(state.speed > 0 for state in survey.distant)
+        for number, state in enumerate(sorted(survey.states, key=lambda state: self.gauge.reaction(state.outer))):
+            self.model.restore(state.snapshot)
+            if not (is_optimum and state is survey.states[0]) and np.isfinite(self.study.readings()).all():
+                excess = max(Program(self.study).excess, 0.0)
+                self.findings.has_met_the_limits |= not excess
+                merit = excess, self.study.statement.sense * float(self.study.readings()[0])
+                self._candidates.append(_Candidate(state.snapshot, (number, len(survey.states), *sides), merit))
+        return survey.states
+
+    def _descend_from_candidates(self) -> None:
+        """Descend from the best of each kind, and from any that is better than every optimum."""
+        candidates, self._candidates = sorted(self._candidates, key=lambda candidate: candidate.merit), []
+        findings, kinds = self.findings, []
+        for candidate in candidates:
+            record = self.study.statement.sense * findings.best.objective if findings.optima else math.inf
+            is_new = kinds.count(candidate.kind) < (1 if self.model.axes else 2)
+            if is_new or candidate.merit < (0.0, record - 1e-3 * abs(record)):
+                kinds.append(candidate.kind)
+                self.model.restore(candidate.snapshot)
+                self._descend()
+
+    def _descend(self) -> None:
+        study, findings = self.study, self.findings
+        study.model.effort.say(f"Starting from another state at {verdicts.choice(study)}.")
+        try:
+            with allowance(self.model, _SEARCH_WORK):
+                verdicts.refuse_undefined(study)
+                found = Descent(study).run()
+            if not findings.optima or findings.beats(found, findings.best):
+                # A state can satisfy the equations and not physics, as with a temperature cross.
+                result_of(study.square, study.steady.structure, study.steady.rtol, {})
+        except OutOfTime:
+            raise
+        except SolveError as error:
+            is_better = (
+                not findings.optima or study.statement.sense * (study.readings()[0] - findings.best.objective) < 0
+            )
+            if isinstance(error, verdicts.Unbounded) and is_better:
+                raise
+            findings.failures.append(error)
+        else:
+            found.is_from_start = False
+            findings.optima.append(found)
+
+    def _approach_distant(self) -> None:
+        for side in 1, -1:
+            distant = sorted((x for x in self._distant if side * x.speed > 0), key=lambda state: abs(state.speed))
+            for state in distant[: 1 if self.model.axes else 2]:
+                with self._attempt():
+                    with self.study.roughly():
+                        has_arrived = self._approach(state)
+                    if has_arrived:
+                        self._descend()
+
+    def _approach(self, state: State) -> bool:
+        """Follow the optimum from a state at another speed of the reactions to their true one."""
+        model, speed, step = self.model, state.speed, min(abs(state.speed) / 2, 0.7)
+        model.restore(state.snapshot)
+        for _ in range(30):
+            before, aim = model.snapshot(), math.copysign(max(abs(speed) - step, 0.0), speed)
+            model.values[self.activities] = math.exp(aim)
+            descent = Descent(self.study)
+            descent.reach = 0.25
+            if descent.rescue():
+                if not (speed := aim):
+                    return True
+                step *= 1.3
+            elif (step := step / 3) > 0.02:
+                model.restore(before)
+            else:
+                break
+        return False
