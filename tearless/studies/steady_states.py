@@ -11,6 +11,7 @@ from tearless.equations.model import OutOfTime
 from tearless.errors import SolveError, TearlessWarning
 from tearless.result import Result
 from tearless.steady.solve import Steady
+from tearless.studies.time_limit import held_to
 
 
 class States(list[Result]):
@@ -33,25 +34,26 @@ def steady_states(flowsheet: Any, *, rtol: float = 1e-6, time_limit: Any = None,
     Each is an audited result with ``.stable`` and ``.eigenvalues``, and can be the ``start`` of a solve or a
     transient. The search is exhaustive for one reaction in one stirred tank; elsewhere it is thorough but no proof.
     """
-    steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
-    steady.solve()
-    search = Search(steady)
-    try:
-        search.run()
-    except OutOfTime:
-        raise OutOfTime(
-            f"The search passed its time limit with {len(search.states)} states found. Allow a longer time_limit."
-        ) from None
-    steady.method = "a search for every steady state"
-    results, faults = States(), []
-    for state in sorted(search.states, key=lambda state: search.gauge.reaction(state.outer)):
-        steady.model.restore(state.snapshot)
+    with held_to(time_limit, "search"):
+        steady = Steady(flowsheet, rtol=rtol, time_limit=time_limit, verbose=verbose)
+        steady.solve()
+        search = Search(steady)
         try:
-            stability = stability_of(steady)
-            results.append(stability.attached_to(steady.result(), *stability.notes))
-        except SolveError as fault:
-            # It satisfies the equations but not physics, as with a temperature cross.
-            faults.append(fault)
+            search.run()
+        except OutOfTime:
+            raise OutOfTime(
+                f"The search passed its time limit with {len(search.states)} states found. Allow a longer time_limit."
+            ) from None
+        steady.method = "a search for every steady state"
+        results, faults = States(), []
+        for state in sorted(search.states, key=lambda state: search.gauge.reaction(state.outer)):
+            steady.model.restore(state.snapshot)
+            try:
+                stability = stability_of(steady)
+                results.append(stability.attached_to(steady.result(), *stability.notes))
+            except SolveError as fault:
+                # It satisfies the equations but not physics, as with a temperature cross.
+                faults.append(fault)
     if not results:
         raise faults[0]
     if not search.is_complete or len(search.states) == MOST_STATES:

@@ -25,7 +25,7 @@ def chemostat(mu=0.53, ks=0.12, ki=None, death=None, dilution=0.3, retained=None
     fs.reactor = CSTR(volume="1 m^3", thermal="isothermal")
     fs.connect(fs.feed, fs.reactor)
     if retained:
-        fs.settler = Separator(recovery={"X": retained}, outlets=("sludge", "effluent"))
+        fs.settler = Separator(recovery={"X": retained, "S": 0.2}, flow_recovery=0.2, outlets=("sludge", "effluent"))
         fs.connect(fs.reactor, fs.settler)
         fs.connect(fs.settler.sludge, fs.reactor)
     return fs

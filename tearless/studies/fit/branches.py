@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -50,26 +50,33 @@ class Branches:
     def best(self, first: Point) -> Point:
         """The least sum of squares over the constants and the choice of a steady state for each run."""
         try:
+            self.search.is_impatient = True
             self._consider(partial(self.search.best, first))
             if self._best is None or self._is_in_doubt(self._best):
                 self._consider(partial(self._match, first))
             if self._best is None or self._is_in_doubt(self._best):
                 self._match_elsewhere(first)
-            for _ in range(_ROUNDS):
-                if (point := self._best) is None:
-                    break
-                if not self._consider(partial(self._reassign, point)) and not (
-                    self._is_in_doubt(point) and self._consider(partial(self._match, point))
-                ):
-                    break
+            self._improve()
+            self.search.is_impatient = False
+            if self._best is not None and self._best.is_abandoned:
+                self._best = self.search.descend(replace(self._best, is_abandoned=False))
+                self._improve()
         except OutOfTime:
-            if self._best is None:
+            if self._best is None or self._best.is_abandoned:
                 raise
             self.is_cut_short = True
         if self._best is None:
             assert self._failure
             raise self._failure
         return self._best
+
+    def _improve(self) -> None:
+        for _ in range(_ROUNDS):
+            if (point := self._best) is None:
+                return
+            has_gained = self._consider(partial(self._reassign, point))
+            if not (has_gained or (self._is_in_doubt(point) and self._consider(partial(self._match, point)))):
+                return
 
     def _consider(self, attempt: Callable[[], Point | None]) -> bool:
         """Keep the minimum that an attempt leads to, if it is the best so far."""

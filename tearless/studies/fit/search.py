@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -44,6 +44,8 @@ class Point:
     stack: Stack
     residuals: Array
     cost: float
+    # Where a descent was left because it crawled, far from the data. It is no minimum.
+    is_abandoned: bool = False
 
 
 @dataclass
@@ -65,6 +67,8 @@ class Search:
         # The runs whose fitted steady state is not the one that starting up reaches.
         self.off_branch: list[str] = []
         self.progress = "no step yet"
+        # Whether to leave a descent that crawls far from the data, since other steady states remain to be tried.
+        self.is_impatient = False
         self._is_exact = False
 
     def best(self, point: Point) -> Point:
@@ -80,7 +84,7 @@ class Search:
             point = self._scan(point, self._tilting(energy), farthest=4)
         for _ in range(3):
             point = self.descend(point)
-            if (found := self._second_look(point)) is point:
+            if point.is_abandoned or (found := self._second_look(point)) is point:
                 return point
             point = found
         return self.descend(point)
@@ -233,12 +237,16 @@ class Search:
 
     def descend(self, point: Point) -> Point:
         parameters, radius, stalls, slopes = self.parameters, 2.5, 0, self.slopes(point)
+        costs, hopeless = [], self.residuals.count * (0.2 * self.residuals.spread) ** 2
         for done in range(_ROUNDS):
             gain = self._gain(point, slopes)
             self.progress = f"a sum of squares of {point.cost:.8g}, at {self.described(point)}"
             self.effort.say(f"The fit has {self.progress}.")
             if gain <= 1e-12 * point.cost + (1e-10 * self.residuals.signal) ** 2 or stalls > 1:
                 return point
+            costs.append(point.cost)
+            if self.is_impatient and done > 3 and point.cost > max(hopeless, 0.9 * costs[-4]):
+                return replace(point, is_abandoned=True)
             if radius < 1e-4:
                 if gain <= 1e-6 * point.cost + self.noise(point):
                     return point

@@ -30,6 +30,7 @@ from tearless.studies.fit.runs import Rig
 from tearless.studies.fit.search import Point, Search
 from tearless.studies.fit.sheet import Sheet
 from tearless.studies.fit.uncertainty import Uncertainty
+from tearless.studies.time_limit import held_to
 
 
 def fit(
@@ -66,7 +67,7 @@ def fit(
         )
     if absolute_sigma and not residuals.is_weighted:
         raise InputError("absolute_sigma takes the errors from sigma=, but none is given. Give it to each Experiment.")
-    with ExitStack() as trials:
+    with held_to(time_limit, "fit"), ExitStack() as trials:
         runs: list[Any] = [RateRun(sheet, parameters) for sheet in sheets if is_rates[sheet]]
         for apparatus in flowsheets:
             if own := [sheet for sheet in sheets if sheet.flowsheet is apparatus and not is_rates[sheet]]:

@@ -57,15 +57,16 @@ class Uncertainty:
     def remarks(self) -> list[str]:
         remedy = "Hold one at a known value, or add measurements at other conditions or of other species."
         found = [
-            f"The data cannot tell {briefly(group, 250)} apart: they can change together without changing any prediction. "
-            + remedy
+            f"The data cannot tell {briefly(group, 250)} apart: they can change together without changing any "
+            f"prediction. {remedy}"
             if len(group) > 1
             else f"The data do not determine {group[0]}: near this value no prediction depends on it, so the value "
             "is no estimate."
             for group in self._free
         ]
         found += [
-            f"The data can hardly tell {briefly(group, 250)} apart: a large change in one is made up by the rest. {remedy}"
+            f"The data can hardly tell {briefly(group, 250)} apart: a large change in one is made up by the rest. "
+            + remedy
             if len(group) > 1
             else f"The data hardly determine {group[0]}: its standard error is more than half its size."
             for group in self._weak

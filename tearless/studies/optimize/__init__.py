@@ -15,6 +15,7 @@ from tearless.studies.optimize.posing import pose
 from tearless.studies.optimize.search import search
 from tearless.studies.optimize.statement import Statement, read_decisions, read_limits, read_objective
 from tearless.studies.optimize.study import Study
+from tearless.studies.time_limit import held_to
 from tearless.wording import require_flowsheet
 
 __all__ = ["optimize", "optimize_objective"]
@@ -54,7 +55,7 @@ def optimize(
         )
     objective, sense = read_objective(flowsheet, minimize, maximize)
     statement = Statement(objective, sense, read_decisions(flowsheet, vary), read_limits(flowsheet, subject_to))
-    with flowsheet.trial():
+    with held_to(time_limit, "optimisation"), flowsheet.trial():
         study = Study(pose(flowsheet, statement, start), statement, rtol=rtol, time_limit=time_limit, verbose=verbose)
         try:
             findings = search(study, starts, start)

@@ -65,9 +65,9 @@ def result_at(study: Study, findings: Findings, starts: int, seconds: float) -> 
     for decision in study.decisions:
         if decision.axis is not None:
             result = _no_longer_isothermal(result, decision)
-    if study.has_feedback:
-        result = _with_standing(result, findings)
-    return result if optimum["profiles"] else _with_stability(result, study)
+    if not optimum["profiles"]:
+        result = _with_stability(result, study)
+    return _with_standing(result, findings) if study.has_feedback else result
 
 
 def _with_stability(result: Result, study: Study) -> Result:
@@ -120,8 +120,12 @@ def _with_standing(result: Result, findings: Findings) -> Result:
     if (standing := findings.standing) is None:
         unknown = "Feedback can allow several steady states here. It is not known whether start-up reaches this one."
         return replace(result, remarks=(*result.remarks, unknown))
-    remedy = " The plant must be brought there another way." if standing.is_reached is False else ""
-    return standing.attached_to(result, f"At these decisions the optimum is on {standing.words}{remedy}")
+    remark = f"At these decisions the optimum is on {standing.words}"
+    # An unstable optimum has a warning of its own.
+    if standing.is_reached is False and result.stable is not False:
+        remark += " The plant must be brought there another way, and solve needs this result as its start=."
+        warnings.warn(remark, TearlessWarning, stacklevel=4)
+    return standing.attached_to(result, remark)
 
 
 def _price_words(objective: Reading, active: Active) -> str:

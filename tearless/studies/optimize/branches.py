@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,12 +36,25 @@ from tearless.studies.sensitivity import derivatives
 _PROBE_WORK, _SEARCH_WORK = 3000, 30_000
 
 
+class _Kind(NamedTuple):
+    """A state's place among those at its decisions, and whether other branches lie at slower or faster reactions."""
+
+    number: int
+    total: int
+    has_slower: bool
+    has_faster: bool
+
+    @property
+    def is_between(self) -> bool:
+        return self.number % 2 == 1 and self.total % 2 == 1
+
+
 @dataclass(eq=False)
 class _Candidate:
     """A state to descend from. Those of one ``kind`` seem to lie on one branch, and a lower ``merit`` is better."""
 
     snapshot: Snapshot
-    kind: tuple[int, int, bool, bool]
+    kind: _Kind
     merit: tuple[float, float]
 
 
@@ -51,6 +65,7 @@ class Branches:
         self._has_profile = any(decision.axis is not None for decision in study.decisions)
         self._candidates: list[_Candidate] = []
         self._distant: list[State] = []
+        self._kinds: list[_Kind] = []
 
     def explore(self) -> None:
         """Add to the findings. If time runs out with an optimum in hand, they say so instead."""
@@ -73,7 +88,7 @@ class Branches:
                 raise
             findings.is_cut_short = True
         # What is left is a few solves at the best optimum, which should not be lost for them.
-        effort.deadline += 0.3 * (time.monotonic() - began)
+        effort.deadline += 0.2 * (time.monotonic() - began)
 
     @contextmanager
     def _attempt(self, work: float = _SEARCH_WORK) -> Iterator[None]:
@@ -121,7 +136,9 @@ class Branches:
         for snapshot in self._solutions_at_probes():
             self._survey(snapshot)
         self._descend_from_candidates()
-        self._approach_distant()
+        # With profiles, the branches on either side of a fold are not sought again once both have been descended.
+        if not (self.model.axes and findings.optima and any(kind.total > 1 for kind in self._kinds)):
+            self._approach_distant()
         for _ in range(3):
             if not self._survey_best():
                 break
@@ -163,16 +180,17 @@ class Branches:
                 excess = max(Program(self.study).excess, 0.0)
                 self.findings.has_met_the_limits |= not excess
                 merit = excess, self.study.statement.sense * float(self.study.readings()[0])
-                self._candidates.append(_Candidate(state.snapshot, (number, len(survey.states), *sides), merit))
+                self._candidates.append(_Candidate(state.snapshot, _Kind(number, len(survey.states), *sides), merit))
         return survey.states
 
     def _descend_from_candidates(self) -> None:
         """Descend from the best of each kind, and from any that is better than every optimum."""
         candidates, self._candidates = sorted(self._candidates, key=lambda candidate: candidate.merit), []
-        findings, kinds = self.findings, []
+        findings, kinds, is_dear = self.findings, self._kinds, bool(self.model.axes)
         for candidate in candidates:
             record = self.study.statement.sense * findings.best.objective if findings.optima else math.inf
-            is_new = kinds.count(candidate.kind) < (1 if self.model.axes else 2)
+            # A descent from the saddle between two states seldom ends where theirs do not.
+            is_new = kinds.count(candidate.kind) < (int(not candidate.kind.is_between) if is_dear else 2)
             if is_new or candidate.merit < (0.0, record - 1e-3 * abs(record)):
                 kinds.append(candidate.kind)
                 self.model.restore(candidate.snapshot)

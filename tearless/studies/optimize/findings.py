@@ -35,7 +35,7 @@ class Findings:
             if not groups or self.beats(groups[-1][0], optimum):
                 groups.append([])
             groups[-1].append(optimum)
-        return [sorted(group, key=lambda optimum: not optimum.is_from_start) for group in groups]
+        return [sorted(group, key=lambda x: 0 if x.is_from_start else 1 + self.optima.index(x)) for group in groups]
 
     @property
     def best(self) -> Optimum:
