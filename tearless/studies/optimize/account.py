@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+from tearless.dynamics.curve import Gauge
 from tearless.dynamics.stability import stability_of
 from tearless.dynamics.startup import QUICK_LIMIT
 from tearless.errors import TearlessWarning
@@ -67,7 +68,7 @@ def result_at(study: Study, findings: Findings, starts: int, seconds: float) -> 
             result = _no_longer_isothermal(result, decision)
     if not optimum["profiles"]:
         result = _with_stability(result, study)
-    return _with_standing(result, findings) if study.has_feedback else result
+    return _with_standing(_with_idleness(result, study), findings) if study.has_feedback else result
 
 
 def _with_stability(result: Result, study: Study) -> Result:
@@ -97,8 +98,8 @@ def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:
     count, unit = max(starts, sum(map(len, [best, *others]))), study.statement.objective.unit
     ends = listed((with_unit(group[0].objective, unit) for group in others if group), most=6)
     if not best:
-        rest = f" Without that the search ends at {ends}." if ends else ""
-        return [f"No ordinary start led to this optimum. It was found by trying the other steady states.{rest}"]
+        rest = f" The starts ended at {ends}." if ends else ""
+        return [f"No start led to this optimum: it was found by trying the other steady states.{rest}"]
     if starts == 1:
         return []
     rest = f" Others ended at {ends}." if ends else ""
@@ -107,6 +108,19 @@ def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:
     elif study.has_feedback:
         rest += " The starts are all on states reached from the feed, so their count says nothing of any others."
     return [f"{len(best)} of {count} starts led to this optimum.{rest}"]
+
+
+def _with_idleness(result: Result, study: Study) -> Result:
+    gauge = Gauge(study.steady)
+    extents, flows = gauge.read()[gauge.is_rate], study.model.values[study.flows]
+    if not len(extents) or abs(extents).max() > 1e-12 * abs(flows).max(initial=0):
+        return result
+    caution = (
+        "Nothing reacts at this optimum, as at washout, and no reacting state was found that does better. If one was "
+        "expected, widen the ranges in vary=, or give a result on it as start=."
+    )
+    warnings.warn(caution, TearlessWarning, stacklevel=4)
+    return replace(result, remarks=(*result.remarks, caution))
 
 
 def _with_standing(result: Result, findings: Findings) -> Result:

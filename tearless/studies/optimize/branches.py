@@ -233,17 +233,27 @@ class Branches:
         """Follow the optimum from a state at another speed of the reactions to their true one."""
         model, speed, step = self.model, state.speed, min(abs(state.speed) / 2, 0.7)
         model.restore(state.snapshot)
-        for _ in range(30):
-            before, aim = model.snapshot(), math.copysign(max(abs(speed) - step, 0.0), speed)
-            model.values[self.activities] = math.exp(aim)
-            descent = Descent(self.study)
-            descent.reach = 0.25
-            if descent.rescue():
-                if not (speed := aim):
-                    return True
-                step *= 1.3
-            elif (step := step / 3) > 0.02:
+        for _ in range(12):
+            # A study that has no optimum at this speed may have one at the next.
+            before = model.snapshot()
+            try:
+                before = Descent(self.study).run().state
+            except (verdicts.Infeasible, verdicts.Unbounded):
                 model.restore(before)
-            else:
-                break
+            while not self._step_to(aim := math.copysign(max(abs(speed) - step, 0.0), speed)):
+                if (step := step / 3) < 0.02:
+                    return False
+                model.restore(before)
+            if not (speed := aim):
+                return True
+            step *= 1.5
         return False
+
+    def _step_to(self, speed: float) -> bool:
+        """Move the optimum that the model holds to another speed of the reactions. False if it drops off its branch."""
+        model, gauge = self.model, self.gauge
+        before, slowing = abs(gauge.reaction(gauge.read())), math.exp(speed) / model.values[self.activities[0]]
+        model.values[self.activities] = math.exp(speed)
+        descent = Descent(self.study)
+        descent.reach = 0.25
+        return descent.rescue() and abs(gauge.reaction(gauge.read())) > 0.1 * min(slowing, 1) * before
