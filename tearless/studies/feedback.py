@@ -20,10 +20,10 @@ def has_feedback(model: Model) -> bool:
     if any(map(warms_itself, parts)):
         return True
     reactions = {id(x): x for part in parts if (kinetics := kinetics_in(part)) for x in kinetics.reactions}
-    return bool(reactions) and _can_run_away(model, list(reactions.values()))
+    return bool(reactions) and _can_run_away(list(reactions.values()))
 
 
-def _can_run_away(model: Model, reactions: list[BoundReaction]) -> bool:
+def _can_run_away(reactions: list[BoundReaction]) -> bool:
     """Whether some mix of the reactions speeds itself up, at any of many compositions and relative speeds.
 
     At a fold, the matrix of d rate / d extent has a positive real eigenvalue. That covers autocatalysis, through any
@@ -46,7 +46,7 @@ def _can_run_away(model: Model, reactions: list[BoundReaction]) -> bool:
     levels = 10 ** (random.uniform(-6, 4, (_SAMPLES, 1)) + random.uniform(-3, 3, (_SAMPLES, len(species))))
     if functions := [bound for bound in reactions if bound.reaction.rate is not None]:
         try:
-            slopes += _local_orders(model, functions, species, levels, random.uniform(280, 900, _SAMPLES))
+            slopes += _local_orders(functions, species, levels, random.uniform(280, 900, _SAMPLES))
         except InputError:
             # A table, or a law that needs more than the local state, cannot be tried on its own.
             return True
@@ -61,12 +61,12 @@ def _can_run_away(model: Model, reactions: list[BoundReaction]) -> bool:
 
 
 def _local_orders(
-    model: Model, reactions: list[BoundReaction], species: list[str], levels: Array, temperatures: Array
+    reactions: list[BoundReaction], species: list[str], levels: Array, temperatures: Array
 ) -> list[Array]:
     """For each rate function, d rate / d ln concentration by sample and species."""
     from tearless.studies.fit.rates import RateLaws
 
-    laws = RateLaws(model.flowsheet)
+    laws = RateLaws(reactions)
     kernel = Kernel((laws.measurable(f"reactions.{bound.name}.rate")[0], bound.name) for bound in reactions)
     state = laws.state
     given = {

@@ -42,10 +42,10 @@ def remarks_on_states(branches: Branches, point: Point, standings: dict[Run, Sta
     """What calls for a warning."""
     remarks = []
     unreached = [run for run, standing in standings.items() if standing.is_reached is False]
-    if names := _names(unreached) or briefly(branches.search.off_branch):
+    if names := " and ".join(filter(None, [_names(unreached), briefly(branches.search.off_branch)])):
         remarks.append(
-            f"The fit has {names} on another steady state than the one that start-up from the feed reaches. The "
-            "remarks of each run's result say which. Check that the plant was lit or seeded for them."
+            f"The fit has {names} on another steady state than the one that start-up from the feed reaches. Check "
+            "that the plant was brought there for them, as by lighting or seeding it."
         )
     if unstable := [run for run in branches.runs if not branches.is_stable(run, point)]:
         remarks.append(

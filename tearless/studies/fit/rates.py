@@ -35,8 +35,8 @@ def is_rate_path(path: str) -> bool:
 class RateLaws:
     """A flowsheet's reactions at a state of their own: the paths that can be measured, and those of the state."""
 
-    def __init__(self, flowsheet: Any) -> None:
-        self.reactions: list[BoundReaction] = flowsheet.reactions.bound
+    def __init__(self, reactions: list[BoundReaction]) -> None:
+        self.reactions = reactions
         if not self.reactions:
             raise InputError("Rates are measured, but the flowsheet has no reactions. Give it reactions=.")
         self.fluid = fluid = self.reactions[0].fluid
@@ -92,7 +92,7 @@ class RateRun:
     """All rows of a sheet of rates, as one block without unknowns."""
 
     def __init__(self, sheet: Sheet, parameters: Parameters) -> None:
-        self.sheet, self.name, self.laws = sheet, sheet.experiment.source, RateLaws(sheet.flowsheet)
+        self.sheet, self.name, self.laws = sheet, sheet.experiment.source, RateLaws(sheet.flowsheet.reactions.bound)
         self._kernels = [Kernel([(self.laws.measurable(m.path)[0], m.path)]) for m in sheet.measured]
         handles = {
             n: p.entries[key].handle

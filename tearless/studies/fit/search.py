@@ -70,6 +70,9 @@ class Search:
         # Whether to leave a descent that crawls far from the data, since other steady states remain to be tried.
         self.is_impatient = False
         self._is_exact = False
+        # Tanks with feedback have all their states tried later, which makes starting them afresh here a waste.
+        rigs = {run.rig for run in runs if isinstance(run, Run)}
+        self._is_surveyed = all(rig.has_feedback and not rig.model.axes for rig in rigs)
 
     def best(self, point: Point) -> Point:
         """The minimum that is reached from a first point, with each run on the steady state that follows from it."""
@@ -92,7 +95,7 @@ class Search:
     def _second_look(self, point: Point) -> Point:
         """A better point than a local minimum, if one of the two usual traps has caught the search."""
         # A run may have kept to a steady state that only the guesses led to.
-        afresh = self.solve(point.w) if point.stack.equation_count else None
+        afresh = self.solve(point.w) if point.stack.equation_count and not self._is_surveyed else None
         if afresh and afresh.cost < (1 - _LEVEL) * point.cost - self.noise(point):
             return afresh
         self.off_branch = [
@@ -197,7 +200,7 @@ class Search:
                 nearest = min(solved, key=lambda other: abs(other - step))
                 known[step] = self.solve(move(start.w, step), solved[nearest].solutions)
                 # A reactor that has ignited stays alight as its reaction is slowed, unless it is started again.
-                if -2 <= step < 0 and is_level(step) and start.stack.equation_count:
+                if -2 <= step < 0 and is_level(step) and start.stack.equation_count and not self._is_surveyed:
                     known[step] = self.solve(move(start.w, step)) or known[step]
             return point.cost if (point := known[step]) else math.inf
 

@@ -123,7 +123,7 @@ def _read(sheet: Sheet) -> bool:
     if is_rates:
         if sheet.along:
             raise InputError(f"{experiment.source}: rates need no along=. Give that column as a condition, or omit it.")
-        laws = RateLaws(flowsheet)
+        laws = RateLaws(flowsheet.reactions.bound)
         measured, conditions = sheet.roles(
             lambda name: "condition" if name in laws.kinds else "measured" if name in laws.paths else None
         )

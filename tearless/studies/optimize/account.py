@@ -6,7 +6,6 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
-from tearless.dynamics.curve import Gauge
 from tearless.dynamics.stability import stability_of
 from tearless.dynamics.startup import QUICK_LIMIT
 from tearless.errors import TearlessWarning
@@ -111,9 +110,7 @@ def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:
 
 
 def _with_idleness(result: Result, study: Study) -> Result:
-    gauge = Gauge(study.steady)
-    extents, flows = gauge.read()[gauge.is_rate], study.model.values[study.flows]
-    if not len(extents) or abs(extents).max() > 1e-12 * abs(flows).max(initial=0):
+    if not study.is_idle:
         return result
     caution = (
         "Nothing reacts at this optimum, as at washout, and no reacting state was found that does better. If one was "

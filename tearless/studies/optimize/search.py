@@ -24,13 +24,15 @@ _SPARE_STARTS, _SPARE_DESCENTS = 7, 2
 def search(study: Study, starts: int, start: Result | None) -> Findings:
     """Every optimum that was reached. The model is left at the best."""
     findings, unsolved = Findings(study), []
-    is_convincing = False
+    is_convincing = is_washed_out = False
     for number, values in enumerate(islice(starting_points(study.decisions), starts + _SPARE_STARTS)):
         earlier = None if number else start
         if obstacle := _solve_near(study, values, earlier):
             unsolved.append(obstacle)
         else:
             findings.origins.append(study.model.snapshot())
+            # More starts from the feed would find the same, and the probes for other states stand for them.
+            is_washed_out = study.has_feedback and study.is_idle
             try:
                 verdicts.refuse_undefined(study)
                 first, is_near = study.readings()[0], earlier is not None and "optimum" in earlier.extras
@@ -42,7 +44,7 @@ def search(study: Study, starts: int, start: Result | None) -> Findings:
                 raise
             except SolveError as error:
                 findings.failures.append(error)
-        if number + 1 >= starts and (is_convincing or len(findings.failures) > _SPARE_DESCENTS):
+        if number + 1 >= starts and (is_convincing or is_washed_out or len(findings.failures) > _SPARE_DESCENTS):
             break
     if not findings.origins:
         raise verdicts.unsolvable(study, len(unsolved), unsolved[0])

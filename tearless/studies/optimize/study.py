@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tearless.dynamics.curve import Gauge
 from tearless.equations.assembly import Jacobian
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
@@ -108,6 +109,13 @@ class Study:
             yield
         finally:
             self.steady.rtol = rtol
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether nothing reacts at the model's present values, as at washout."""
+        gauge, flows = Gauge(self.steady), self.model.values[self.flows]
+        extents = abs(gauge.read()[gauge.is_rate])
+        return bool(len(extents) and extents.max() <= 1e-12 * abs(flows).max(initial=0))
 
     @property
     def expressions(self) -> list[tuple[Any, str]]:
