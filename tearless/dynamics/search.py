@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from tearless.dynamics.curve import Curve, Gauge, Point
-from tearless.dynamics.feedback import activities_of, back_mixed, kinetics_in, self_accelerating
+from tearless.dynamics.feedback import activities_of, back_mixed, self_accelerating
 from tearless.dynamics.plant import inputs_of, plant_of
 from tearless.dynamics.vessels import places_of
 from tearless.equations.kernel import Array
 from tearless.equations.model import Snapshot
-from tearless.steady.continuation import ROUGH, relax
+from tearless.steady.continuation import relax
 from tearless.steady.diagnosis import has_negative_flow
 from tearless.steady.solve import Steady
 
 # The reactions are slowed and sped up by at most e to this power.
 _REACH = 32.0
 _SEARCH_RTOL = 1e-4
-_MOST_TRACED_ALONE = 6
+MOST_TRACED_ALONE = 6
 MOST_STATES = 100
-# The speeds at which a survey seeds the products that no state has more than a trace of.
-_SEEDED_SPEEDS = (1.0, 3.0, 7.0, -2.0)
 
 
 @dataclass(eq=False)
@@ -56,7 +53,7 @@ class Search:
     def _curves(self) -> list[Curve]:
         """The first is that of all reactors together."""
         activities = activities_of(self.model)
-        alone = [[leaf] for leaf in activities] if 1 < len(activities) <= _MOST_TRACED_ALONE else []
+        alone = [[leaf] for leaf in activities] if 1 < len(activities) <= MOST_TRACED_ALONE else []
         return self._curves_in([activities, *alone], _SEARCH_RTOL)
 
     def _curves_in(self, groups: list[list[int]], rtol: float) -> list[Curve]:
@@ -125,7 +122,7 @@ class Search:
 
     def _has_run_its_course(self, last: Point, point: Point) -> bool:
         # A profile grows ever sharper and dearer with the rate, so it is left once it has stopped responding.
-        return bool(self.model.axes) and _is_fading(last, point)
+        return bool(self.model.axes) and is_fading(last, point)
 
     def _other_starts(self, first: State) -> Iterator[None]:
         """Leave in the model, in turn, what is reached from vessels that were seeded, heated or filled at random."""
@@ -186,94 +183,7 @@ class Search:
         self.problem.push(z[self.problem.columns])
 
 
-def _is_fading(last: Point, point: Point) -> bool:
+def is_fading(last: Point, point: Point) -> bool:
+    """Whether the state responds ever less to the speed of the reactions, far from their true one."""
     is_far = abs(point.coordinate) > 3 or (point.coordinate > 0 and point.response < 0.01)
     return is_far and point.response <= min(last.response + 1e-12, 0.7)
-
-
-class Survey(Search):
-    """The search as a study makes it, many times over: shorter, and mindful of what it passes at other speeds.
-
-    ``passed`` are all the solutions met as the reactions change speed together. ``distant`` has one of them for each
-    branch that does not reach the true speed here, but may at other settings or constants.
-    """
-
-    random_fillings, warmings = 6, ()
-
-    def __init__(self, steady: Steady) -> None:
-        super().__init__(steady)
-        self.passed: list[State] = []
-        self.distant: list[State] = []
-
-    def _curves(self) -> list[Curve]:
-        if not self.model.axes:
-            return super()._curves()
-        # The tubes of one loop ignite together.
-        loops = [
-            leaves for group in self.model.flowsheet.wiring.groups() if (leaves := activities_of(self.model, group))
-        ]
-        alone = loops if 1 < len(loops) <= _MOST_TRACED_ALONE else []
-        return self._curves_in([activities_of(self.model), *alone], ROUGH)
-
-    def run(self) -> list[State]:
-        """Search from the state that the model holds, and leave that in it."""
-        self.states.append(first := State(self.model.snapshot(), self.gauge.read()))
-        try:
-            self._search()
-            if self.curves and not self._is_design:
-                self._seed_at_other_speeds(first)
-        finally:
-            self.model.restore(first.snapshot)
-        return self.states
-
-    def _follow(self, curve: Curve, first: Point) -> Iterator[Point]:
-        folds, last, nearest = 0, first, None
-        for point in super()._follow(curve, first):
-            self.model.restore(point.snapshot)
-            if curve is self.curves[0] and not has_negative_flow(self.model):
-                self.passed.append(state := State(point.snapshot, point.outer[:-1], point.coordinate))
-                if point.is_fold:
-                    # Every second fold begins a branch that may be stable. It matters if it leads away from here.
-                    folds += 1
-                    nearest = point.coordinate if folds % 2 == 0 else None
-                elif nearest is not None and abs(point.coordinate - nearest) > 0.1:
-                    self.distant += [state] * ((point.coordinate - nearest) * nearest > 0)
-                    nearest = None
-            # A curve that was entered at another speed may be closed without ever reaching the true one.
-            is_round = (last.coordinate - first.coordinate) * (point.coordinate - first.coordinate) < 0
-            if first.coordinate and is_round and self._is_at(curve.crossing(last, point, first.coordinate), first):
-                return
-            yield (last := point)
-
-    def _is_at(self, point: Point, other: Point) -> bool:
-        return self.gauge.agree(point.outer[:-1], other.outer[:-1], self.curves[0].rtol)
-
-    def _has_run_its_course(self, last: Point, point: Point) -> bool:
-        # A size that is solved for goes on changing in step with the rate for ever.
-        is_in_step = self._is_design and abs(point.coordinate) > 2 and point.response < 1.05
-        return is_in_step or _is_fading(last, point)
-
-    def _seed_at_other_speeds(self, first: State) -> None:
-        """Look for a living branch that is cut off from every state found, as it is in a chemostat past washout."""
-        curve = self.curves[0]
-        scarce = set(self._to_seed(first))
-        for state in [*self.states, max([first, *self.passed], key=lambda state: state.speed)]:
-            scarce &= set(self._to_seed(state))
-        for speed in _SEEDED_SPEEDS if scarce else ():
-            self._fill(first, dict.fromkeys(scarce, 1.0), 1.0)
-            self.model.values[curve.leaves] = math.exp(speed)
-            if not relax(self.problem, steps=150) or has_negative_flow(self.model):
-                continue
-            seeded, count = State(self.model.snapshot(), self.gauge.read(), speed), len(self.states)
-            if scarce - set(self._to_seed(seeded)):
-                self.passed.append(seeded)
-                self._trace_both_ways(curve, seeded)
-                self.distant += [seeded] * (len(self.states) == count)
-                self._trace_all()
-                return
-
-    def _to_seed(self, first: State) -> list[str]:
-        """The products that a state lacks."""
-        kinetics = filter(None, map(kinetics_in, back_mixed(self.model)))
-        products = {species for reactions in kinetics for species in reactions.species(1)}
-        return [name for name, share in self._largest_fractions(first).items() if name in products and share < 1e-7]

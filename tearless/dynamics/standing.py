@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass, replace
 
 from tearless.dynamics.curve import Gauge
 from tearless.dynamics.plant import as_built, plant_of
-from tearless.dynamics.search import State, Survey
+from tearless.dynamics.search import State
 from tearless.dynamics.startup import start_up
+from tearless.dynamics.survey import Survey
 from tearless.result import Result
 from tearless.steady.continuation import ROUGH
 from tearless.steady.solve import Steady

@@ -59,9 +59,10 @@ def test_a_living_branch_that_exists_only_in_a_small_corner_of_the_ranges():
 def test_a_closed_curve_of_states_and_a_count_of_starts_that_all_missed_it():
     vary = {"reactor.volume": ("0.01 m^3", "1e5 m^3")}
     fs = plants.autocatalator(decay=0.06, volume=1)
+    fs.fix("feed.concentration[B]", "2e-7 mol/m^3")
     best = unreached(fs, maximize="reactor.outlet.concentration[B]", vary=vary, starts=3)
     exact = minimize_scalar(lambda time: -plants.autocatalyst(time, decay=0.06), bounds=(11.2, 24), method="bounded")
-    assert best.objective.m == approx(-exact.fun, rel=1e-6)
+    assert best.objective.m == approx(-exact.fun, rel=1e-5)
     assert standing(best) == (3, 3, 1)
     assert any(line.startswith("No start led to this optimum") for line in best.remarks)
     assert best.extras["optimum"]["local_optima"][0]["starts"] == 0

@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from tearless.dynamics.search import State, Survey
+from tearless.dynamics.search import State
 from tearless.dynamics.stability import stability_of
 from tearless.dynamics.standing import Standing, standing_of
 from tearless.dynamics.startup import QUICK_LIMIT
+from tearless.dynamics.survey import Survey
 from tearless.equations.model import OutOfTime, Snapshot
 from tearless.errors import SolveError, SpecificationError
 from tearless.steady.solve import Steady

@@ -17,8 +17,9 @@ import numpy as np
 
 from tearless.dynamics.curve import Gauge
 from tearless.dynamics.feedback import activities_of
-from tearless.dynamics.search import State, Survey
+from tearless.dynamics.search import State
 from tearless.dynamics.standing import standing_of
+from tearless.dynamics.survey import Survey
 from tearless.equations.kernel import Kernel
 from tearless.equations.model import OutOfTime, Snapshot
 from tearless.errors import SolveError, SpecificationError

@@ -54,7 +54,7 @@ class Study:
         flows = [
             model.index.get(id(flow), -1) for stream in ends for flow in (*stream.molar_flow.values(), stream.flow)
         ]
-        self.flows = np.intersect1d(flows, self.steady.structure.selection.free)
+        self.flows = np.intersect1d(flows, self.steady.structure.selection.free).astype(int)
         sizes = [model.index[id(x)] for unit in model.flowsheet.wiring.units.values() for x in unit.outline.sizes]
         self.sizes = np.intersect1d(sizes, self.steady.structure.selection.free)
         self.has_feedback = has_feedback(model)
