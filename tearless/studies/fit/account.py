@@ -50,7 +50,7 @@ def remarks_on_states(branches: Branches, point: Point, standings: dict[Run, Sta
     if unstable := [run for run in branches.runs if not branches.is_stable(run, point)]:
         remarks.append(
             f"The fit has {_names(unstable)} on an unstable steady state, which a small upset would end. Unless the "
-            "plant was controlled or kept free of a seed, doubt the rate law."
+            "plant was controlled or kept free of a seed, doubt the estimates."
         )
     if branches.is_cut_short:
         remarks.append(

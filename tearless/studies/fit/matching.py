@@ -14,6 +14,7 @@ import numpy as np
 
 from tearless.dynamics.feedback import activities_of
 from tearless.dynamics.search import State
+from tearless.equations.kernel import Array
 from tearless.studies.fit.runs import Run
 from tearless.studies.fit.search import Point, Search
 from tearless.studies.fit.simultaneous import Simultaneous
@@ -21,7 +22,7 @@ from tearless.studies.fit.stack import Stack
 
 # What an e-fold change in one run's speed costs in turn, as a residual, relative to the spread of the data.
 _STRENGTHS = (0.02, 0.2, 2.0, 20.0, 1e3)
-_REACH = 8.0
+_RADIUS, _ROUNDS = 2.5, 20
 
 
 def matched(search: Search, point: Point, states: dict[Run, State]) -> Point | None:
@@ -38,16 +39,22 @@ def matched(search: Search, point: Point, states: dict[Run, State]) -> Point | N
     w = np.append(point.w, [state.speed for state in states.values()])
     stack, residuals = Stack(blocks, parameters.values(w)), search.residuals
     spread = residuals.spread or residuals.signal / math.sqrt(residuals.count)
+    unknowns: list[Array] = [block.z[block.unknowns] for block in blocks]
     for strength in _STRENGTHS:
-        for _ in range(3):
+        radius = _RADIUS
+        for _ in range(_ROUNDS):
             problem = Simultaneous(stack, parameters, residuals, w, is_exact=False)
             problem.tether(np.arange(count, len(w)), strength * spread)
-            reach = _REACH * np.append(search.parameters.strides(w[:count]), np.full(len(states), 4.0))
-            w, unknowns, has_converged = problem.solve(reach, search.effort)
-            with np.errstate(all="ignore"):
-                stack.move(parameters.values(w), unknowns)
-            if not np.isfinite(stack.predicted).all():
-                return None
-            if has_converged:
+            reach = radius * np.append(search.parameters.strides(w[:count]), np.ones(len(states)))
+            moved, found, has_converged = problem.solve(reach, search.effort)
+            # A long step can land on washout, where no slope leads back.
+            if not (has_converged and problem.has_gained):
+                if (radius := radius / 3) < 0.02:
+                    break
+                continue
+            is_inside = (abs(parameters.centring @ (moved - w)) < 0.99 * reach).all()
+            w, unknowns, radius = moved, found, 1.5 * radius
+            stack.move(parameters.values(w), unknowns)
+            if is_inside:
                 break
     return search.solve(w[:count], solutions, unknowns, is_patient=True)

@@ -53,6 +53,8 @@ class Simultaneous:
         # The objective is half the weighted sum of squares of x less its rest.
         self._weights = np.concatenate([np.full(len(w), _PULL), np.zeros(len(self._sizes)), np.ones(residuals.count)])
         self._rest = np.zeros(len(self.start))
+        # Whether the last solve ended no worse than it began.
+        self.has_gained = False
 
     def tether(self, numbers: Array, strength: float) -> None:
         """Count each of some coordinates, times ``strength``, as one more residual."""
@@ -76,6 +78,7 @@ class Simultaneous:
         )
         effort.counts["IPOPT solves"] += 1
         effort.spend("IPOPT iterations", outcome.iterations)
+        self.has_gained = self.objective(outcome.x) <= self.objective(self.start) + 1e-6
         step, unknowns = outcome.x[: self._count], outcome.x[self._count : self._inner]
         # A solve that broke off may have strayed beyond the bounds on its rows.
         step = step / max(1.0, float(np.max(abs(parameters.centring @ step) / reach)))
