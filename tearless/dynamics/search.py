@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from tearless.dynamics.curve import Curve, Gauge, Point
-from tearless.dynamics.feedback import back_mixed, self_accelerating
+from tearless.dynamics.feedback import activities_of, back_mixed, self_accelerating
 from tearless.dynamics.plant import inputs_of, plant_of
 from tearless.dynamics.vessels import places_of
 from tearless.equations.kernel import Array
@@ -21,14 +20,17 @@ from tearless.steady.spurious import has_negative_flow
 # The reactions are slowed and sped up by at most e to this power.
 _REACH = 32.0
 _SEARCH_RTOL = 1e-4
-_MOST_TRACED_ALONE = 6
+MOST_TRACED_ALONE = 6
 MOST_STATES = 100
 
 
 @dataclass(eq=False)
 class State:
+    """A solution with the reactions running at e to the power ``speed`` times their true rates."""
+
     snapshot: Snapshot
     outer: Array
+    speed: float = 0.0
 
 
 class Search:
@@ -37,32 +39,40 @@ class Search:
     ``is_complete`` turns false if a curve was lost on the way.
     """
 
+    random_fillings = 24
+    warmings: tuple[float, ...] = (1.25, 1.7)
+
     def __init__(self, steady: Steady) -> None:
         self.steady, self.model, self.problem = steady, steady.model, steady.problem
         self.gauge, self.is_complete = Gauge(steady), True
         self.states: list[State] = []
         self._is_design = plant_of(steady).is_design
-        activities = [
-            self.model.index[id(unit.outline.activity)]
-            for unit in self.model.flowsheet.wiring.units.values()
-            if id(unit.outline.activity) in self.model.index
-        ]
-        alone = [[leaf] for leaf in activities] if 1 < len(activities) <= _MOST_TRACED_ALONE else []
-        rtol = max(steady.rtol, _SEARCH_RTOL)
-        self.curves = [Curve(steady, x, is_log=True, stride=2.0, rtol=rtol) for x in [activities, *alone] if x]
+        self.curves = self._curves()
         self._traced: set[tuple[Curve, State]] = set()
+
+    def _curves(self) -> list[Curve]:
+        """The first is that of all reactors together."""
+        activities = activities_of(self.model)
+        alone = [[leaf] for leaf in activities] if 1 < len(activities) <= MOST_TRACED_ALONE else []
+        return self._curves_in([activities, *alone], _SEARCH_RTOL)
+
+    def _curves_in(self, groups: list[list[int]], rtol: float) -> list[Curve]:
+        rtol = max(self.steady.rtol, rtol)
+        return [Curve(self.steady, leaves, is_log=True, stride=2.0, rtol=rtol) for leaves in groups if leaves]
 
     def run(self) -> list[State]:
         """Search from the state that the model holds."""
-        self.states.append(first := State(self.model.snapshot(), self.gauge.read()))
-        if self.model.axes and not (self._is_design or self_accelerating(self.model)):
-            return self.states
+        self.states.append(State(self.model.snapshot(), self.gauge.read()))
+        if not self.model.axes or self._is_design or self_accelerating(self.model):
+            self._search()
+        return self.states
+
+    def _search(self) -> None:
         self._trace_all()
         if back_mixed(self.model) or self._is_design:
-            for _ in self._other_starts(first):
+            for _ in self._other_starts(self.states[0]):
                 if self._adopt():
                     self._trace_all()
-        return self.states
 
     def _adopt(self) -> State | None:
         """The state that the model holds, which is added if it is new. None if it is impossible."""
@@ -79,48 +89,55 @@ class Search:
             for curve in self.curves:
                 if (curve, state) not in self._traced:
                     self._traced.add((curve, state))
-                    self.model.restore(state.snapshot)
-                    if (point := curve.here()) and not self._trace(curve, state, point):
-                        self._trace(curve, state, point.reversed())
+                    self._trace_both_ways(curve, state)
+
+    def _trace_both_ways(self, curve: Curve, origin: State) -> None:
+        self.model.restore(origin.snapshot)
+        if (point := curve.here()) and not self._trace(curve, origin, point):
+            self._trace(curve, origin, point.reversed())
+
+    def _follow(self, curve: Curve, first: Point) -> Iterator[Point]:
+        return curve.follow(first, -_REACH, _REACH)
 
     def _trace(self, curve: Curve, origin: State, last: Point) -> bool:
         """Adopt each state at which the reactions pass their true speed. True if the curve closes on itself."""
-        is_returning, previous = False, math.inf
-        for point in curve.follow(last, -_REACH, _REACH):
+        is_returning = False
+        for point in self._follow(curve, last):
             if last.coordinate * point.coordinate < 0:
                 self.model.restore(curve.crossing(last, point, 0.0).snapshot)
                 self.model.values[curve.leaves] = 1.0
                 if (state := self._adopt()) is origin:
                     return True
                 self._traced |= {(curve, state)} if state else set()
-            last, is_returning = point, is_returning != point.is_fold
+            is_returning ^= point.is_fold
             self.model.restore(point.snapshot)
             if has_negative_flow(self.model):
                 return False
-            # A profile grows ever sharper and dearer with the rate, so it is left once it has stopped responding.
-            response = abs(point.weights * point.heading)[:-1].max(initial=0) / max(abs(point.tangent[-1]), 1e-300)
-            is_leaving = point.coordinate * point.tangent[-1] > 0
-            is_leaving &= abs(point.coordinate) > 3 or (point.coordinate > 0 and response < 0.01)
-            if self.model.axes and is_leaving and not is_returning and response <= min(previous, 0.7):
+            is_leaving = point.coordinate * point.tangent[-1] > 0 and not is_returning
+            if is_leaving and self._has_run_its_course(last, point):
                 return False
-            previous = response
+            last = point
         self.is_complete &= abs(last.coordinate) > 3 or self._is_design or last.is_unbounded
         return False
+
+    def _has_run_its_course(self, last: Point, point: Point) -> bool:
+        # A profile grows ever sharper and dearer with the rate, so it is left once it has stopped responding.
+        return bool(self.model.axes) and is_fading(last, point)
 
     def _other_starts(self, first: State) -> Iterator[None]:
         """Leave in the model, in turn, what is reached from vessels that were seeded, heated or filled at random."""
         species = self._largest_fractions(first)
-        absent = [name for name, fraction in species.items() if fraction < 1e-7]
+        absent = self._to_seed(first)
         seedings = [[name] for name in absent[:6]] + [absent] * (len(absent) > 1)
         # A hot tube burns out in a front that is dear to follow, and the curves find its hot states anyway.
         fillings = [(seeded, 1.0) for seeded in seedings]
-        fillings += [] if self.model.axes else [(list(species), 1.25), (list(species), 1.7)]
+        fillings += [] if self.model.axes else [(list(species), warming) for warming in self.warmings]
         for seeded, warming in [] if self._is_design else fillings:
             self._fill(first, dict.fromkeys(seeded, 1.0), warming)
             if relax(self.problem, steps=150):
                 yield
         random = np.random.default_rng(0)
-        for _ in range(0 if self.model.axes or len(self.gauge.free) > 200 else 24):
+        for _ in range(0 if self.model.axes or len(self.gauge.free) > 200 else self.random_fillings):
             shares = {name: random.choice([0, 1]) * 10 ** random.uniform(-3, 0) for name in species}
             self._fill(first, shares, random.uniform(0.9, 1.4), kept=random.uniform(0, 1) ** 3)
             for leaf in np.intersect1d(self.gauge.free, list(inputs_of(self.model))) if self._is_design else ():
@@ -128,6 +145,9 @@ class Search:
                 self.model.values[leaf] *= random.uniform(0.8, 1.3) if is_kelvin else 10 ** random.uniform(-1, 1)
             if self.problem.newton(iterations=25, least_damping=1e-2):
                 yield
+
+    def _to_seed(self, first: State) -> list[str]:
+        return [name for name, fraction in self._largest_fractions(first).items() if fraction < 1e-7]
 
     def _streams(self) -> Iterator[tuple[dict[str, Array], Array]]:
         """For each of our streams, the places in z of its molar flows by species, and of its temperature."""
@@ -161,3 +181,9 @@ class Search:
                 z[places] = kept * z[places] + 0.3 * shares.get(name, 0.0) * total
             z[temperature] *= warming
         self.problem.push(z[self.problem.columns])
+
+
+def is_fading(last: Point, point: Point) -> bool:
+    """Whether the state responds ever less to the speed of the reactions, far from their true one."""
+    is_far = abs(point.coordinate) > 3 or (point.coordinate > 0 and point.response < 0.01)
+    return is_far and point.response <= min(last.response + 1e-12, 0.7)

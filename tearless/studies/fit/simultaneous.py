@@ -50,6 +50,15 @@ class Simultaneous:
         self._rows = np.concatenate([stack.joined("equation_sizes"), typical])
         self._curvature = Hessian(stack.assembly, stack.rows, stack.columns) if is_exact else None
         self._centring = np.nonzero(parameters.centring)
+        # The objective is half the weighted sum of squares of x less its rest.
+        self._weights = np.concatenate([np.full(len(w), _PULL), np.zeros(len(self._sizes)), np.ones(residuals.count)])
+        self._rest = np.zeros(len(self.start))
+        # Whether the last solve ended no worse than it began.
+        self.has_gained = False
+
+    def tether(self, numbers: Array, strength: float) -> None:
+        """Count each of some coordinates, times ``strength``, as one more residual."""
+        self._weights[numbers], self._rest[numbers] = (strength / self._spread) ** 2, -self.w[numbers]
 
     def solve(self, reach: Array, effort: Effort) -> tuple[Array, list[Array], bool]:
         """The coordinates and each run's unknowns where IPOPT stopped, and whether it converged."""
@@ -69,6 +78,7 @@ class Simultaneous:
         )
         effort.counts["IPOPT solves"] += 1
         effort.spend("IPOPT iterations", outcome.iterations)
+        self.has_gained = self.objective(outcome.x) <= self.objective(self.start) + 1e-6
         step, unknowns = outcome.x[: self._count], outcome.x[self._count : self._inner]
         # A solve that broke off may have strayed beyond the bounds on its rows.
         step = step / max(1.0, float(np.max(abs(parameters.centring @ step) / reach)))
@@ -86,10 +96,11 @@ class Simultaneous:
         return self.residuals.predictions(self._spread * x[self._inner :])[derivative] * self._spread**derivative
 
     def objective(self, x: Array) -> float:
-        return float(x @ self.gradient(x)) / 2
+        return float((x - self._rest) @ self.gradient(x)) / 2
 
     def gradient(self, x: Array) -> Array:
-        return np.concatenate([_PULL * x[: self._count], np.zeros(len(self._sizes)), x[self._inner :]])
+        slopes: Array = self._weights * (x - self._rest)
+        return slopes
 
     def constraints(self, x: Array) -> Array:
         rows = self.stack.assembly(self._at(x))
@@ -112,7 +123,7 @@ class Simultaneous:
         )
 
     def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
-        diagonal = objective_factor * self.gradient(np.ones(len(x)))
+        diagonal = objective_factor * self._weights
         if (curvature := self._curvature) is None:
             return diagonal
         derivative, weights, chain = self.stack.derivative, multipliers[: len(self._rows)] / self._rows, self._chain(x)
