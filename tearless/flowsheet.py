@@ -78,8 +78,7 @@ class Flowsheet(Specified, Guarded, FlowsheetBlockData, FlowsheetBlock):
 
     def fix(self, path: str, value: Any) -> None:
         """Make ``path`` a specification, or change its value."""
-        entry = self.entry(path)
-        entry.specify(entry.read(value, path))
+        self.entry(path).give(value, path)
 
     def free(self, path: str) -> None:
         """Make ``path`` an unknown."""

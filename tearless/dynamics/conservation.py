@@ -78,7 +78,10 @@ class Ledger:
         extents = np.linalg.pinv(made)
         if ENERGY_KEY in keys:
             made[-1] = [-evaluate(kinetics.heats.get(name, 0)) for name in kinetics.names]
-        return identity - made @ extents
+        beyond: Array = identity - made @ extents
+        # Sources and sinks can explain any change of a species. What is left of its row is then round-off.
+        beyond[abs(beyond).max(axis=1) < 1e-9] = 0.0
+        return beyond
 
     def checks(
         self, panels: Panels, samples: Array, constants: Array, moved: Array, sizes: Array, rtol: float
@@ -94,6 +97,9 @@ class Ledger:
             errors = misfit / (abs(beyond) @ (gross + holding @ amounts) + 1e-9 * (holding @ amounts) + 1e-300)
             has_energy = keys[-1] == ENERGY_KEY
             worst = int(np.argmax(errors[: len(keys) - has_energy]))
-            yield Check("species balance", float(errors[worst]), 100 * rtol, f"{part.name} ({keys[worst]})", _REMEDY)
+            if beyond[: len(keys) - has_energy].any():
+                yield Check(
+                    "species balance", float(errors[worst]), 100 * rtol, f"{part.name} ({keys[worst]})", _REMEDY
+                )
             if has_energy:
                 yield Check("energy balance", float(errors[-1]), 100 * rtol, part.name, _REMEDY)

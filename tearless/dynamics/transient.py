@@ -261,7 +261,11 @@ class Transient:
             profiles=reader.profiles(samples, constants),
             checks=Checks.worst_of(checks),
             assumptions=machine.assumptions,
-            remarks=(*cautions, *self._too_late(panels.times[-1], run)),
+            remarks=(
+                *cautions,
+                *self._too_late(panels.times[-1], run),
+                *dict.fromkeys(remark for signal in self.signals for remark in signal.remarks),
+            ),
             statistics={
                 "holdups": run.dae.holdups.stop,
                 "unknowns": run.dae.states.stop,

@@ -164,13 +164,13 @@ def _fitted_lines(fit: Fit, y: Names, temperatures: Any) -> list[Curve]:
         line = fit.arrhenius[path]
 
         def constant(kelvin: Any, line: Any = line) -> Any:
-            power = (kelvin / line.temperature) ** getattr(line, "n", 0.0)
+            power = (kelvin / line.temperature) ** line.n
             return line.value * power * np.exp(-line.energy / GAS_CONSTANT * (1 / kelvin - 1 / line.temperature))
 
         around = [*met, line.temperature]
         ends = np.array(temperature_range(temperatures, 0.99 * min(around), 1.01 * max(around)))
         words = f"{path}, E = {brief(line.energy / 1000, 'kJ/mol')}"
-        along = np.linspace(ends[0], ends[1], 50) if getattr(line, "n", 0.0) else ends
+        along = np.linspace(ends[0], ends[1], 50) if line.n else ends
         curves.append(Curve(path, along, constant(along), line.unit, words, {"color": f"C{number}"}))
         for series, kelvin in rated:
             if path == series.path.removesuffix("rate") + "k":

@@ -50,9 +50,11 @@ class Flows:
         flows = values[self.leaves]
         if parts is not None:
             flows = np.where(np.isin(self.leaves, self.model.leaves_in(parts)), flows, 0.0)
-        if not (is_below := flows < -_FED_NOISE * flows.max(initial=0)).any():
+        # Sinks can leave nothing in any outlet, so the feeds count towards the scale.
+        largest = max(flows.max(initial=0), values[self.fed].max(initial=0))
+        if not (is_below := flows < -_FED_NOISE * largest).any():
             return None
-        if (is_clear := flows < -_ALLOWED * flows.max()).any():
+        if (is_clear := flows < -_ALLOWED * largest).any():
             return int(is_clear.argmax())
         share = _OF_ITS_OWN_ON_A_MESH if self.model.axes else _OF_ITS_OWN
         for species in np.unique(self.species[is_below & self._is_product]):

@@ -29,9 +29,16 @@ _OPTIONS = {
 
 def scales(problem: Problem, x: Array) -> tuple[Array, Array]:
     """Typical sizes of the unknowns, and of the terms in each row."""
-    columns = np.maximum(abs(x), 1e-3 * problem.magnitudes(x))
-    derivative = problem.derivative
-    terms = np.nan_to_num(abs(derivative(problem.at(x))) * columns[derivative.columns], posinf=0)
+    derivative, floor = problem.derivative, 1e-3 * problem.magnitudes(x)
+    slopes = np.nan_to_num(abs(derivative(problem.at(x))), posinf=0)
+    # A trace that drives a main flow, as a radical does, takes the size at which it does so.
+    is_trace = (abs(x) < floor)[derivative.columns]
+    main = np.bincount(derivative.rows, slopes * abs(x)[derivative.columns] * ~is_trace, len(problem.rows))
+    main, least = main[derivative.rows], floor[derivative.columns]
+    drives = is_trace & (main > 1e-3 * least) & (slopes * least > main)
+    np.minimum.at(floor, derivative.columns[drives], main[drives] / slopes[drives])
+    columns = np.maximum(abs(x), floor)
+    terms = slopes * columns[derivative.columns]
     rows = np.bincount(derivative.rows, terms, len(problem.rows))
     rows = np.where(rows > 0, rows, 1.0)
     # An unknown at zero, such as a duty, takes its size from the row that it matters most to.

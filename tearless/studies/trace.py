@@ -42,6 +42,9 @@ def trace(
     and at the present value; or, given a ``start``, only the one through that result.
     """
     entry = flowsheet.entry(path)
+    if entry.twin and entry.twin.is_specified and entry.kind.molar_mass:
+        entry = entry.twin
+        path = next(known for known, other in flowsheet.specified_entries().items() if other is entry)
     if not entry.is_specified:
         raise InputError(f"{path} is not a specification, so it cannot be traced. Fix it, and free another.")
     is_pair = not isinstance(between, str) and np.shape(getattr(between, "magnitude", np.empty(2))) == (2,)

@@ -58,6 +58,7 @@ def test_a_logged_schedule_warns_of_its_own_columns_only(saved):
     said = " ".join(str(warning.message) for warning in caught)
     assert "column 'feed.temperature': 'Bad' in row 4" in said
     assert "'room'" not in said
+    assert any("'Bad' in row 4" in remark for remark in run.remarks)
 
 
 def test_a_schedule_takes_the_option_that_settles_its_file(saved):
@@ -85,6 +86,16 @@ def test_a_fit_to_a_notebook_page(saved):
         fitted = fit(flowing(Reaction("A -> B", k="1 /min")), data, vary=[K])
     assert fitted[K].m_as("1/min") == pytest.approx(0.3)
     assert fitted.series[0].rows == (3, 4, 6)
+    assert "'n.d.' in row 5" in " ".join(fitted.remarks)
+
+
+def test_a_fit_takes_the_readers_options_and_units_with_a_basis(saved):
+    path = saved("q (L/min);X (mol%)\n1,000;75\n2,000;60\n")
+    data = Experiment(path, decimal=",", conditions={"q": "feed.flow"}, measured={"X": "reactor.conversion[A]"})
+    assert fit(flowing(Reaction("A -> B", k="1 /min")), data, vary=[K])[K].m_as("1/min") == pytest.approx(0.3)
+    by_mass = {"feed.flow (L/min)": [1, 2], "reactor.outlet.mole_fraction[A] (wt%)": [25, 40]}
+    with pytest.raises(InputError, match="is by mass"):
+        fit(flowing(Reaction("A -> B", k="1 /min")), by_mass, vary=[K])
 
 
 def test_a_sweep_leaves_out_a_summary_and_says_so(saved):

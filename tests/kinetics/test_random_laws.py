@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tearless import simulate, solve_sequential, sweep
+from tearless import optimize, simulate, solve_sequential, sweep
 from tests.kinetics.laws import KINDS, REACTORS, flowsheet, integrate, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::tearless.TearlessWarning")
@@ -60,3 +60,14 @@ def test_a_sweep_over_two_decades(kind):
     for row in 0, 4, 8:
         chemistry.time = times[row]
         assert_agrees(chemistry, [table[path].iloc[row] for path in paths], reference(chemistry, "tank", False))
+
+
+@pytest.mark.parametrize("reactor", ["tank", "tube"])
+@pytest.mark.parametrize("kind", ["radical", "singular"])
+def test_the_smallest_reactor_for_a_conversion(kind, reactor):
+    fs, _ = flowsheet(chemistry := drawn(kind, 0), reactor, False)
+    time, conversion = chemistry.time, 1 - reference(chemistry, reactor, False)[0] / chemistry.fed[0]
+    fs.fix("reactor.volume", f"{2 * time} m^3")
+    sizes = {"reactor.volume": (f"{time / 10} m^3", f"{10 * time} m^3")}
+    best = optimize(fs, minimize="reactor.volume", vary=sizes, subject_to={"reactor.conversion[A]": (conversion, None)})
+    assert best.objective.m == pytest.approx(time, rel=1e-5)

@@ -187,7 +187,7 @@ class PelletModel:
             if count < 0
         ]
         # A source never runs out, so the mixture's own size serves as its scale.
-        return reduce(lambda a, b: Expr_if(a <= b, a, b), limits) if limits else sum(start.concentration.values())
+        return reduce(lambda a, b: Expr_if(a <= b, a, b), limits or [sum(start.concentration.values())])
 
     def order_and_modulus(self, name: str, bulk: Stream, place: Place, *, is_general: bool = True) -> tuple[Any, Any]:
         """A reaction's apparent order, and φ² = L² r² / (2 D ∫ r dc) with L = V/S; or as if first order."""

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from tearless.datafiles import Column, read_table
+from tearless.datafiles import Column
+from tearless.datafiles.reader import load_table
 from tearless.errors import InputError
 from tearless.quantities import shown
 from tearless.tables import Table
@@ -50,7 +51,7 @@ class Experiment:
         name: str | None = None,
         **options: Any,
     ) -> None:
-        self.table = read_table(_as_frame(data), **options)
+        self.table = load_table(_as_frame(data), **options)
         self.name, self.flowsheet = name, flowsheet
         self.measured = None if measured is None else self._paths(measured, "measured")
         self.conditions = None if conditions is None else self._paths(conditions, "conditions")

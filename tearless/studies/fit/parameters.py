@@ -170,7 +170,7 @@ def _parameter(flowsheets: list[Any], path: str, given: Any, earlier: Fit | None
         raise InputError(f"{path} has different units in the flowsheets of the experiments. Give each its own name.")
     if entry.is_variable and not entry.numerator.is_continuous():
         raise InputError(f"{path} is discrete, and fit only varies continuous quantities. Fit once for each value.")
-    present = entry.handle.value if entry.is_specified else None
+    present = entry.specified_value
     if earlier is not None and spelling_in(path, {estimate.path: None for estimate in earlier.parameters}):
         present = entry.read(earlier[path], path)
     guess, low, high = _guess_and_bounds(entry, path, given, present)

@@ -44,9 +44,16 @@ class RateLaws:
         state.temperature, state.pressure = Var(units=si("K")), Var(units=si("Pa"))
         state.concentration, state.trace = Var(fluid.species, units=si("mol/m^3")), Var()
         self.kinds = {"temperature": kinds.TEMPERATURE, "pressure": kinds.PRESSURE}
-        self.kinds |= {f"concentration[{j}]": kinds.CONCENTRATION for j in fluid.species}
+        self.counting = counting = self.reactions[0].counting
+        self.masses = fluid.molar_mass or dict.fromkeys(fluid.species if counting.is_by_mass else (), 1.0)
+        for j in fluid.species:
+            self.kinds[f"concentration[{j}]"] = counting.kind_for(kinds.CONCENTRATION, self.masses.get(j))
+        self.kinds |= {f"mass_concentration[{j}]": kinds.MASS_CONCENTRATION for j in self.masses}
         for j in fluid.species if fluid.is_gas else ():
-            self.kinds |= {f"partial_pressure[{j}]": kinds.PARTIAL_PRESSURE, f"mole_fraction[{j}]": kinds.FRACTION}
+            self.kinds |= {
+                f"partial_pressure[{j}]": kinds.PARTIAL_PRESSURE,
+                f"mole_fraction[{j}]": kinds.GAS_MOLE_FRACTION,
+            }
         self.paths = [f"reactions.{b.name}.{key}" for b in self.reactions for key in ("rate", *b.variables)]
         self.paths += [f"{way}_rate[{j}]" for way in ("formation", "consumption") for j in fluid.species]
 
@@ -67,12 +74,13 @@ class RateLaws:
             if len(units := {rate.unit for rate in rates.values()}) != 1:
                 fault = "rates per volume and per mass of catalyst" if units else "no reaction at all"
                 raise InputError(f"{path} would add up {fault}. Measure reactions.NAME.rate instead.")
-            return sum(count * rates[bound].expression for bound, count in counts.items()), Kind("rate", units.pop())
+            kind = self.counting.kind_for(Kind("rate", units.pop()), self.masses.get(net[2]))
+            return sum(count * rates[bound].expression for bound, count in counts.items()), kind
         _, name, key = known.split(".")
         bound = next(bound for bound in self.reactions if bound.name == name)
         if key == "rate":
             rate = self._rate(bound)
-            return rate.expression, Kind("rate", rate.unit)
+            return rate.expression, self.counting.kind_for(Kind("rate", rate.unit), bound.reaction.mass_per_extent)
         unit = si_unit(bound.reaction.constants[key].dimension)
         return bound.constant(key, self.state.temperature), Kind("constant", unit)
 
@@ -139,16 +147,15 @@ class RateRun:
 
         temperature, pressure, concentrations = value_of("temperature"), value_of("pressure"), {}
         for j in species:
-            by_pressure = [
-                given[path] * scale
-                for path, scale in ((f"partial_pressure[{j}]", 1), (f"mole_fraction[{j}]", pressure))
-                if path in given
-            ]
-            if len(by_pressure) + (f"concentration[{j}]" in given) > 1:
+            scales = {
+                f"concentration[{j}]": 1.0,
+                f"mass_concentration[{j}]": 1 / self.laws.masses.get(j, 1.0),
+                f"partial_pressure[{j}]": 1 / (GAS_CONSTANT * temperature),
+                f"mole_fraction[{j}]": pressure / (GAS_CONSTANT * temperature),
+            }
+            if len(ways := [given[path] * scale for path, scale in scales.items() if path in given]) > 1:
                 raise InputError(f"{self.name} gives the amount of {j} in two ways. Give one.")
-            concentrations[j] = (
-                by_pressure[0] / (GAS_CONSTANT * temperature) if by_pressure else value_of(f"concentration[{j}]")
-            )
+            concentrations[j] = ways[0] if ways else value_of(f"concentration[{j}]")
         everything = np.array(list(concentrations.values()))[:, sheet.rows]
         trace = 1e-8 * everything[everything > 0].min(initial=1.0)
         found = {id(state.concentration[j]): values for j, values in concentrations.items()}

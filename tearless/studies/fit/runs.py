@@ -113,8 +113,8 @@ class Rig:
                 raise InputError(f"{path} is both a condition of an experiment and a constant to fit. Make it one.")
             lacking = [sheet.name for sheet, settings in self._settings.items() if entry not in settings]
             displaced = [] if entry.is_specified else list(entry.displaces())
-            if entry.is_specified:
-                values[entry] = entry.handle.value
+            if entry.specified_value is not None:
+                values[entry] = entry.specified_value
             elif displaced and not any(other.handle.value for other in displaced):
                 values[entry] = 0.0
             elif lacking:

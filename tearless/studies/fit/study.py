@@ -140,13 +140,13 @@ def _read(sheet: Sheet) -> bool:
                 raise
             return None
         is_absent = any(not other.handle.value for other in entry.displaces())
-        return "condition" if entry.is_specified or is_absent else "measured"
+        return "condition" if entry.specified_value is not None or is_absent else "measured"
 
     measured, conditions = sheet.roles(role_of)
     profile = Profile(sheet) if sheet.along else None
     for column, path in measured.items():
         entry = profile.entry(path) if profile else flowsheet.entry(path)
-        if not profile and (entry.is_specified or path in conditions.values()):
+        if not profile and (entry.specified_value is not None or path in conditions.values()):
             raise InputError(
                 f"{experiment.source}: {path} is measured, but it is a specification, which no constant can change. "
                 "Free it and specify the size of the unit; or for samples of a batch or a tube, give along=."
@@ -176,6 +176,7 @@ def _outcome(name: str, sheets: list[Sheet], branches: Branches, point: Point, i
         for number in np.flatnonzero(is_bound)
     ]
     remarks += remarks_on_states(branches, point, standings)
+    remarks += dict.fromkeys(remark for sheet in sheets for remark in sheet.remarks)
     return Fit(
         name=name,
         parameters=tuple(

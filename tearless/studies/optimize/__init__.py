@@ -18,7 +18,7 @@ from tearless.studies.optimize.study import Study
 from tearless.studies.time_limit import held_to
 from tearless.wording import require_flowsheet
 
-__all__ = ["optimize", "optimize_objective"]
+__all__ = ["optimize"]
 
 
 def optimize(
@@ -66,8 +66,3 @@ def optimize(
         # The decisions that were unknowns keep their values, as all unknowns do.
         study.choose(findings.best.decisions)
         return result_at(study, findings, starts, time.monotonic() - began)
-
-
-def optimize_objective(flowsheet: Any, *, time_limit: Any = None, verbose: bool = False) -> Result:
-    """Optimise the flowsheet's active Pyomo Objective over its unfixed variables, which keep their best values."""
-    return optimize(flowsheet, time_limit=time_limit, verbose=verbose)

@@ -72,6 +72,7 @@ class Descent:
                 # The first search for a feasible point is a rough one, which settles nothing unless it finds one.
                 is_open |= self.is_elastic and not is_near and outcome.objective > -MARGIN / 2
                 error = self._mesh_error()
+                is_open |= error <= study.steady.rtol and study.square.hold_laws(study.steady.rtol)
                 if error <= study.steady.rtol and not (is_fenced or is_open or self.problem.anchor_peaks()):
                     return self._finish(program, outcome, lower, upper)
                 if error <= study.steady.rtol or self._refine():
