@@ -171,9 +171,8 @@ class System:
         mesh explains.
         """
         for axis in self.axes:
-            watched = self.outputs(axis)[:, axis.watched_slots].reshape(self.points[axis] // axis.mesh.size, -1)
-            if watched.size:
-                watched = watched.reshape(len(watched), axis.mesh.size, -1)
+            if axis.block.watched:
+                watched = self.outputs(axis).reshape(-1, axis.mesh.size, axis.kernel.size)[..., axis.watched_slots]
                 amount, floor = watched[..., 0::3], watched[..., 2::3]
                 if (-amount.min(axis=1) > 0.1 * (abs(amount) + abs(floor)).max(axis=1)).any():
                     return True
@@ -186,6 +185,14 @@ class System:
         for axis in self.axes:
             lower[self.places_at(axis)[:, 1:]] = axis.lower_bounds
         return lower, upper
+
+    @cached_property
+    def variable_numbers(self) -> Array:
+        """For each entry of z, the first entry that belongs to the same variable."""
+        numbers = np.arange(self.width)
+        for axis in self.axes:
+            numbers[self.places_at(axis)] = self.places_at(axis)[0]
+        return numbers
 
     @cached_property
     def _families(self) -> tuple[Array, Array, Array]:

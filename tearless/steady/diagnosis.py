@@ -98,7 +98,7 @@ def refuse_accumulation(model: Model) -> None:
 
 def refuse_jump(passes: Passes) -> None:
     """Raise if a bed's pellets jump between states, and no guess of another setting or of its inlet is the cause."""
-    for start in passes.settled():
+    for start in passes.with_final_inlets():
         if start.jump is not None and start.growth and set(start.plan.held) <= {start.growth.size}:
             size = passes.model.leaves[start.growth.size]
             path, entry = next((p, e) for p, e in passes.model.flowsheet.entries().items() if e.numerator is size)
@@ -112,7 +112,7 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str
     if lacking := Smoothed.of(model).missing_feed():
         return lacking
     # A unit's account quotes values, so it counts only where the unit's inlets are final.
-    settled = passes.settled()
+    settled = passes.with_final_inlets()
     for start in sorted(settled, key=lambda start: start.solved is not None):
         if not (start.has_guessed_settings and start.part.children) and (account := start.explain()):
             return account

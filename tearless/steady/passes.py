@@ -86,7 +86,7 @@ class Passes:
                 break
         return None
 
-    def settled(self) -> list[UnitStart]:
+    def with_final_inlets(self) -> list[UnitStart]:
         """The units whose inlets no guess, loop or failure upstream has a say in."""
         found: list[UnitStart] = []
         final: set[Member] = set()

@@ -36,7 +36,11 @@ def scales(problem: Problem, x: Array) -> tuple[Array, Array]:
     main = np.bincount(derivative.rows, slopes * abs(x)[derivative.columns] * ~is_trace, len(problem.rows))
     main, least = main[derivative.rows], floor[derivative.columns]
     drives = is_trace & (main > 1e-3 * least) & (slopes * least > main)
-    np.minimum.at(floor, derivative.columns[drives], main[drives] / slopes[drives])
+    if drives.any():
+        # A variable keeps one size all along its axis, even in elements too thin for it to drive anything.
+        variables, driving = problem.system.variable_numbers[problem.columns], np.full(problem.system.width, np.inf)
+        np.minimum.at(driving, variables[derivative.columns[drives]], main[drives] / slopes[drives])
+        floor = np.minimum(floor, driving[variables])
     columns = np.maximum(abs(x), floor)
     terms = slopes * columns[derivative.columns]
     rows = np.bincount(derivative.rows, terms, len(problem.rows))

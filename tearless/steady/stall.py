@@ -108,7 +108,8 @@ class Shortfall:
             model.restore(here)
             origin = model.values[leaf]
             for factor in _SIZE_TRIALS if leaf in self._sizes else _SETTING_TRIALS:
-                has_arrived = self._rate_at(leaf, np.clip(origin * factor**power, model.lower[leaf], model.upper[leaf]))
+                trial = min(max(origin * factor**power, model.lower[leaf]), model.upper[leaf])
+                has_arrived = self._rate_at(leaf, trial)
                 with self._in_pyomo():
                     progress = (miss.entry.evaluate() - miss.attained) * np.sign(miss.wanted - miss.attained)
                 if progress > gain:

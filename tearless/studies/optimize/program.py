@@ -26,10 +26,10 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "bound_relax_factor": 1e-11,
     "warm_start_mult_bound_push": 1e-12,
-    **PIVOTING,
 }
 # The first barrier and the distance kept from a bound: for a start far from the optimum, and for one near it.
 _FAR, _NEAR = (1e-2, 1e-2), (1e-9, 1e-8)
+_SCARCE = 1e-6
 # How far inside the limits a search for a feasible point aims.
 MARGIN = 1e-3
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
@@ -81,6 +81,7 @@ class Program:
         self._in_objective = self._jacobian.rows == len(self._rows) - 1
         stretched = [block.rows for block in self.blocks if is_elastic and not block.is_own]
         self._stretched = np.concatenate([np.empty(0, dtype=int), *stretched])
+        self._is_state = ~np.isin(np.arange(len(self.x)), study.chosen())
         self._known: dict[str, tuple[bytes, Array]] = {}
         with np.errstate(all="ignore"):
             self._scale()
@@ -156,6 +157,9 @@ class Program:
         low[used[(low[used] == 0) & (x[used] > 0) & (high[used] > 0)]] = 1e-9
         barrier, push = _NEAR if is_near else _FAR
         options = _OPTIONS | {"mu_init": barrier, "tol": min(1e-10, max(1e-2 * rtol, 1e-12)), "max_iter": iterations}
+        # The quick pivoting loses the digits that settle a radical.
+        if not (self.column_scale < _SCARCE * self.problem.magnitudes(self.x))[self._is_state].any():
+            options |= PIVOTING
         if self.is_elastic and not is_near:
             # Once the limits hold every point is as good as another, and a tight tolerance would only wander.
             options |= {"mu_init": (barrier := 1e-6), "tol": 1e-5, "constr_viol_tol": 1e-6}
