@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -160,14 +161,16 @@ def _solve_all(
 
 def _solve_here(study: Study, leg: Leg, log: Log) -> None:
     points, rows = leg.points, leg.points.route.rows.tolist()
+    # Compiling serves all points, so it may take the time of all. If it takes most of that, the first point has less.
+    began, seconds_of_all = time.monotonic(), len(rows) * study.seconds
     try:
-        # Compiling serves all points, so it has a share of the time of all.
-        with held_to(study.time_limit and len(rows) * study.time_limit, "sweep", times=0.5):
+        with held_to(study.time_limit and seconds_of_all, "sweep", times=0.75):
             solver = study.solver()
     except OutOfTime:
         found: Iterable[Outcome] = [study.timed_out] * len(rows)
     else:
         solver.start = leg.start
+        solver.seconds = min(study.seconds, max(1.1 * seconds_of_all - (time.monotonic() - began), study.seconds / 4))
         faults = {stop: points.faults[row] for stop, row in enumerate(rows) if row in points.faults}
         found = solver.visit(points.values[rows], points.route.parents.tolist(), faults)
     for row, outcome in zip(rows, found, strict=True):

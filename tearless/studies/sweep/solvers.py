@@ -103,6 +103,8 @@ class PointSolver(ABC):
         self.last: Any = None
         self.start: Result | None = None
         self.has_solved = False
+        # What the next point may take, which is less than the limit only after a long time spent compiling.
+        self.seconds = study.seconds
         # During a visit, ``last`` as it was at each stop that a later one has yet to start from.
         self.turning_points: dict[int, Any] = {}
 
@@ -148,7 +150,7 @@ class PointSolver(ABC):
         for handle, value in zip(self.handles, values.tolist(), strict=True):
             handle.set_value(value, skip_validation=True)
         try:
-            with held_to(self.study.time_limit, "point"), _quietly():
+            with held_to(self.study.time_limit and self.seconds, "point"), _quietly():
                 outcome = self.solve(values)
             self.has_solved = True
             return outcome
@@ -163,6 +165,8 @@ class PointSolver(ABC):
                 raise KeyboardInterrupt from None
             # A fault in a user's own unit, at one point, must not cost the points already solved.
             outcome = Outcome(FAILED, f"{type(error).__name__}: {error}")
+        finally:
+            self.seconds = self.study.seconds
         self.go_back(self.last)
         return outcome
 
@@ -226,7 +230,7 @@ class Solves(PointSolver):
         return outcomes
 
     def _start_clock(self, share: float = 1) -> None:
-        self.model.effort = Effort(time.monotonic() + share * self.study.seconds, self.study.verbose)
+        self.model.effort = Effort(time.monotonic() + share * self.seconds, self.study.verbose)
 
     def solve(self, values: Array) -> Outcome:
         self._start_clock()
