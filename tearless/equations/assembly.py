@@ -12,6 +12,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from tearless.deadline import check_deadline
 from tearless.equations.kernel import Array, Kernel
 
 # Below this many unknowns dense algebra is the quicker.
@@ -37,6 +38,7 @@ class Assembly:
         self.terms, self.matrix, self.width, self.offset = terms, matrix, width, offset
         self.starts = np.cumsum([0, *(term.size for term in terms)])
         self.outputs = np.zeros(self.starts[-1])
+        check_deadline()
         self._values = self.evaluators("function")
 
     def evaluators(self, which: str) -> list[tuple[Any, Array]]:

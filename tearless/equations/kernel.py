@@ -64,7 +64,6 @@ class Kernel:
 
     def buffer(self, which: str, points: int) -> Buffered:
         """``"function"``, ``"jacobian"`` or ``"hessian"`` over several points, whose data lie one after another."""
-        check_deadline()
         found = self._buffers.get((which, points))
         if found is None:
             if len(self._buffers) >= _BUFFERS_KEPT:

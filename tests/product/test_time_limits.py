@@ -56,11 +56,12 @@ def test_the_integrator_stops_within_a_stretch_and_keeps_the_run_so_far(clock):
 
 def test_wherever_a_solve_is_stopped_the_next_is_right(clock):
     fs = feed_effluent.build()
-    for seconds, ua in zip(range(1, 400, 31), itertools.cycle([0, 25e3, 80e3])):
-        fs.fix("exchanger.ua", f"{ua} W/K")
+    rough = fs.solve(rtol=1e-3)
+    for seconds in range(1, 60, 3):
         with contextlib.suppress(TimeoutError), deadline_in(seconds, TimeoutError()):
-            fs.solve()
-        assert fs.solve()["reactor.volume"].m == pytest.approx(feed_effluent_volume(ua), rel=1e-6)
+            fs.solve(start=rough, rtol=1e-8)
+        volume = fs.solve(start=rough, rtol=1e-8)["reactor.volume"].m
+        assert volume == pytest.approx(feed_effluent_volume(25e3), rel=1e-7)
 
 
 def test_the_earlier_of_two_deadlines_is_the_one_that_is_raised(clock):

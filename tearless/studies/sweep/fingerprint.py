@@ -68,6 +68,7 @@ def _instructions(kernel: Kernel) -> Iterator[object]:
 def _specifications(flowsheet: Any) -> Iterator[object]:
     model = compiled(flowsheet)
     own = [*flowsheet.component_data_objects(Var), *flowsheet.component_data_objects(Param, descend_into=False)]
+    yield [fallback.is_declined for fallback in flowsheet.wiring.fallbacks]
     # A solve scales these to the feed.
     traces = {id(trace) for unit in flowsheet.wiring.units.values() for trace in unit.outline.traces}
     # An immutable parameter is a plain number here, and is among the equations.
