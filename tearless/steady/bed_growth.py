@@ -35,7 +35,10 @@ class Growth:
         self.has_pellets = bool(rate_columns(self.axis))
 
     def grow(self) -> float:
-        """The share of its size that the unit reaches. The model is left at that size."""
+        """The share of its size that the unit reaches. The model is left at that size.
+
+        Creeping up to a fold is slow, so a bed of pellets is first grown coarsely.
+        """
         values, full = self.model.values, self.model.values[self.size]
 
         def move(share: float) -> None:
@@ -44,7 +47,10 @@ class Growth:
         move(0)
         if not (self.problem.solve(ROUGH) or (self._activity is not None and ease_in(self.problem, self._activity))):
             return 0.0
-        return follow(self.problem, move, least_step=_SMALLEST, resolution=1e-3 if self.has_pellets else 0.0)
+        share = follow(self.problem, move, least_step=_SMALLEST, resolution=1e-3 if self.has_pellets else 0.0)
+        if 0 < share < 1 and self.has_pellets and not self.ends_at_a_jump():
+            share += (1 - share) * follow(self.problem, lambda x: move(share + x * (1 - share)), least_step=_SMALLEST)
+        return share
 
     def front_in_march(self) -> float | None:
         """Where a march has stepped from one state of the pellets to another, if it has."""

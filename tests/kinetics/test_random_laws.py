@@ -65,7 +65,10 @@ def test_a_sweep_over_two_decades(kind):
 @pytest.mark.parametrize("reactor", ["tank", "tube"])
 @pytest.mark.parametrize("kind", ["radical", "singular"])
 def test_the_smallest_reactor_for_a_conversion(kind, reactor):
-    fs, _ = flowsheet(chemistry := drawn(kind, 0), reactor, False)
+    chemistry = drawn(kind, 0)
+    # Well short of equilibrium, where any larger reactor would do as well.
+    chemistry.time /= 30
+    fs, _ = flowsheet(chemistry, reactor, False)
     time, conversion = chemistry.time, 1 - reference(chemistry, reactor, False)[0] / chemistry.fed[0]
     fs.fix("reactor.volume", f"{2 * time} m^3")
     sizes = {"reactor.volume": (f"{time / 10} m^3", f"{10 * time} m^3")}
