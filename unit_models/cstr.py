@@ -60,6 +60,10 @@ class CSTR(Tank):
             propose(size, evaluate(outlet.flow))
         self.guess_for(outlet, size, self._given["made"])
 
+    def size_lacking(self, order: float) -> float:
+        """At any order above zero a tank only approaches full conversion."""
+        return 1.0 if order > 0.01 else 0.0
+
     def audit(self) -> Iterator[Check]:
         yield from super().audit()
         yield from self.audit_rates(self.outline.streams["outlet"])

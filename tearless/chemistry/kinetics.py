@@ -151,8 +151,9 @@ class Kinetics:
         using = [bound.name for bound in self.reactions if bound.reaction.stoichiometry.get(species, 0) < 0]
         if not using or species not in self.traces:
             return 1.0 if using and not any(isinstance(b.reaction.rate, RateTable) for b in self.reactions) else 0.0
-        counts, speeds, trace = self.stoichiometry[using[0]], [], self.traces[species].parameter.value
-        for back in 1e4 * trace, 1e5 * trace:
+        counts, speeds, left = self.stoichiometry[using[0]], [], max(evaluate(spent.concentration[species]), 0.0)
+        near = max(1e4 * self.traces[species].parameter.value, 10 * left)
+        for back in near - left, 10 * near - left:
             earlier = {
                 j: c + back * counts.get(j, 0) / counts[species] * si("mol/m^3") for j, c in spent.concentration.items()
             }

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
-from tearless import Arrhenius, IdealGas, Liquid, Reaction, SolveError
+from tearless import Arrhenius, IdealGas, Liquid, Reaction, SolveError, TearlessWarning
 from tests.units.chain import chain, close, first_order, si
 from unit_models import CSTR, PFR, ConversionReactor, Film, Mixer, PackedBed, Pellet, Splitter
 
@@ -146,3 +146,10 @@ def test_ignited_pellets_that_go_out_along_a_bed_are_refused(size):
 def test_a_bed_that_ends_before_its_pellets_go_out_is_solved():
     rates = hot_bed(conversion={"A": 0.1}).solve().profile("bed")["rate[r1]"].to_numpy()
     assert (rates[1:] < rates[:-1]).all() and (rates[1:] > 0.9 * rates[:-1]).all()
+
+
+@pytest.mark.parametrize(("reactor", "order", "words"), [(CSTR, 0.5, "no finite size"), (PFR, 0.9, "about 19 % more")])
+def test_a_full_conversion_that_is_only_approached_brings_a_warning(reactor, order, words):
+    reaction = Reaction("A -> B", k=f"1 (mol/m^3)^{1 - order:.1f}/s", orders={"A": order})
+    with pytest.warns(TearlessWarning, match=words):
+        chain(Liquid(["A", "B"]), [reaction], FEED, reactor=reactor(conversion={"A": 1})).solve()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from pyomo.environ import Expr_if, Param
 
 from tearless.checks import Check
 from tearless.chemistry.kinetics import Kinetics, kinetics_for
-from tearless.errors import InputError
+from tearless.errors import InputError, TearlessWarning
 from tearless.model.axis import Axis
 from tearless.model.dimensions import KELVIN, si
 from tearless.model.entries import Entry, evaluate
@@ -22,6 +23,7 @@ from unit_models.parts.limits import what_limits
 from unit_models.parts.thermal import Surface
 
 _MOLAR_RATIO = Kind("molar ratio", "", bases=("mole",), advice="Convert it with the molar masses.")
+_SIZE_WORTH_A_WARNING = 1e-3
 
 
 class Reactor(Unit):
@@ -219,22 +221,37 @@ class Reactor(Unit):
         """Whether the rate laws hold at the given states, the last of which is the outlet."""
         yield from self.kinetics.audit(list(states))
         name = self.outline.name
+        for path, order in self._full_conversions(states[-1]):
+            remedy = (
+                f"{path} cannot be reached: the rate fades with that species, so full conversion is only approached. "
+                "Ask for less, such as 0.999."
+            )
+            yield Check("order at full conversion", order, 0.98, name, remedy)
+
+    def _full_conversions(self, end: Stream) -> Iterator[tuple[str, float]]:
+        """Each specification that leaves none of a reactant, and the order at which its last traces react."""
         for species in self.kinetics.species(-1):
             spent = {f"conversion[{species}]": (self.outline.entries[f"conversion[{species}]"], 1)}
-            spent |= {
-                f"outlet.{path}": (e, 0) for path, e in states[-1].entries.items() if path.endswith(f"[{species}]")
-            }
+            spent |= {f"outlet.{path}": (e, 0) for path, e in end.entries.items() if path.endswith(f"[{species}]")}
             for path, (entry, limit) in spent.items():
                 if entry.is_specified and entry.handle.value == limit:
-                    remedy = (
-                        f"{name}.{path} = {limit} cannot be reached: the rate fades with {species}, so full "
-                        "conversion is only approached. Ask for less, such as 0.999."
-                    )
-                    order = self.kinetics.final_order(states[-1], species)
-                    yield Check("order at full conversion", order, 0.98, name, remedy)
+                    yield f"{self.outline.name}.{path} = {limit}", self.kinetics.final_order(end, species)
+
+    def size_lacking(self, order: float) -> float:
+        """The share by which the size for a conversion of 1 falls short, since a ``shortfall`` is left unconverted."""
+        return float(self.shortfall ** (1 - order))
 
     def remarks(self, known: dict[int, float]) -> Iterator[str]:
         yield from super().remarks(known)
+        for path, order in self._full_conversions(self._given["ends"][2]) if self.shortfall else ():
+            if (lacking := self.size_lacking(order)) > _SIZE_WORTH_A_WARNING:
+                more = f"about {100 * lacking / (1 - lacking):.2g} % more" if lacking < 1 else "no finite size"
+                remark = (
+                    f"{path} is met only to {self.shortfall:g}. At an order of {order:.2g} the rest would take {more}. "
+                    "Specify the conversion that you need, such as 0.9999."
+                )
+                warnings.warn(remark, TearlessWarning, stacklevel=7)
+                yield remark
         if len(self.kinetics.names) > 1 and any(not size.fixed for size in self.outline.sizes):
             for path in (
                 p for p, entry in self.outline.entries.items() if entry.is_specified and p.startswith("yield[")
