@@ -217,7 +217,7 @@ class PackedBed(Tube):
 
     def explain_failure(self, reached: float | None) -> str | None:
         if reached is None or not self._is_choked:
-            return None
+            return super().explain_failure(reached)
         length = evaluate(self.length)
         return (
             f"{self.outline.name}.length = {length:.6g} m is too long: the pressure runs out, and the longest possible "

@@ -76,7 +76,7 @@ class March:
             if closure.reading == "integral" and id(closure.outer) in model.index
         ]
         self.elements: list[Element] = []
-        self.position = 0.0
+        self.position, self.has_ended = 0.0, False
         # Where the goal, if it was missed, stopped getting nearer.
         self.plateau: float | None = None
         self._state = axis.values[0, 1:]
@@ -115,11 +115,17 @@ class March:
             self._accept(element)
             history.append((self.position, distance))
             if width == left:
+                self.has_ended = True
                 self.plateau = _plateau(history) if goal else None
                 return self._finish(not goal)
             width *= min(1.5 if has_shrunk else 8.0, 0.85 * max(element.error, 1e-12) ** (-1 / POINTS))
             has_shrunk = False
         return self._finish(False)
+
+    @property
+    def is_creeping(self) -> bool:
+        """Whether it was still getting nearer to its goal when it gave up, as a reaction does that freezes."""
+        return self.plateau is not None and self.plateau > 0.1 * _FARTHEST
 
     @property
     def backward_miss(self) -> float:

@@ -212,7 +212,7 @@ class Steady:
             wanted = self.wanted_values()
             shortfall = Shortfall(start.design, start.plan.rating, np.zeros(len(wanted)), wanted, self.rtol)
             if shortfall.converge():
-                stall = shortfall.describe(is_tested=True)
+                stall = shortfall.describe(is_tested=not start.is_creeping)
                 self.respecify()
                 raise SolveError(diagnosis.explain(self.problem, self.passes, [stall], None))
 

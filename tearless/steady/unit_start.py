@@ -64,6 +64,9 @@ class UnitStart:
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
         self.plateau: float | None = None
+        self.is_creeping = False
+        # The size at which a march in search of a specification could not go on.
+        self._longest: float | None = None
         # The size at which a bed's pellets were found to jump to another state.
         self.jump: float | None = None
         self._design_failures = 0 if designs else _MOST_DESIGN_FAILURES
@@ -86,8 +89,8 @@ class UnitStart:
                 return True
             jump = self.jump
             self.guess(keeps_settings)
-            if jump is not None:
-                self.model.values[goal[1]] = 0.5 * jump
+            if (longest := jump or self._longest) is not None:
+                self.model.values[goal[1]] = min(self.model.values[goal[1]], 0.5 * longest)
         elif (
             design
             and (outline.activity is None or outline.is_seeded)
@@ -182,6 +185,9 @@ class UnitStart:
         self.reached = None if has_arrived or goal else march.position
         if goal:
             self.plateau = march.plateau and march.plateau * self.model.values[size]
+            self.is_creeping = march.is_creeping
+            is_cut_short = not (has_arrived or march.has_ended) and march.position > 0
+            self._longest = march.position * self.model.values[size] if is_cut_short else None
         if self.growth and self.growth.has_pellets and march.elements and not march.plateau:
             size = self.model.values[self.growth.size]
             if not has_arrived and self.note_jump():

@@ -153,3 +153,23 @@ def test_a_full_conversion_that_is_only_approached_brings_a_warning(reactor, ord
     reaction = Reaction("A -> B", k=f"1 (mol/m^3)^{1 - order:.1f}/s", orders={"A": order})
     with pytest.warns(TearlessWarning, match=words):
         chain(Liquid(["A", "B"]), [reaction], FEED, reactor=reactor(conversion={"A": 1})).solve()
+
+
+def chilled(energy, **size):
+    """Full conversion would cool the liquid by 500 K from 300 K."""
+    reaction = Reaction("A -> B", k=Arrhenius("1 /s", energy, at="300 K"), heat="500 kJ/mol")
+    fluid = Liquid(["A", "B"], heat_capacity="1 kJ/m^3/K")
+    return chain(fluid, [reaction], FEED | {"temperature": "300 K"}, reactor=PFR(**size))
+
+
+def test_a_tube_that_would_cool_to_absolute_zero():
+    assert f"0 K within {-10 * math.log(0.4):.3g} % of its volume" in refusal(chilled("0 K", volume="10 m^3"))
+
+
+def test_a_reaction_that_freezes_is_not_said_to_be_at_a_limit():
+    message = refusal(chilled("6000 K", conversion={"A": 0.9}))
+    assert "attainable" not in message
+    found, volume = map(float, re.search(r"found is ([\d.]+), with reactor.volume = (\S+)", message).groups())
+    assert quad(lambda x: math.exp(6000 * (1 / (300 - 500 * x) - 1 / 300)) / (1 - x), 0, found)[0] == close(
+        volume, 0.05
+    )

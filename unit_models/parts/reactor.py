@@ -23,6 +23,8 @@ from unit_models.parts.limits import what_limits
 from unit_models.parts.thermal import Surface
 
 _MOLAR_RATIO = Kind("molar ratio", "", bases=("mole",), advice="Convert it with the molar masses.")
+# A march that stops at this share of the feed's absolute temperature has stopped for want of heat.
+_SPENT_HEAT = 0.01
 _SIZE_WORTH_A_WARNING = 1e-3
 
 
@@ -209,6 +211,16 @@ class Reactor(Unit):
 
     def explain_limit(self) -> str | None:
         return what_limits(self.outline.name, self.kinetics, *self._given["ends"])
+
+    def explain_failure(self, reached: float | None) -> str | None:
+        exits = getattr(self.component("axis"), "exits", None)
+        if not (reached and exits and evaluate(exits[0][0].temperature / self._given["ends"][1]) < _SPENT_HEAT):
+            return None
+        return (
+            f"{self.outline.name} runs out of heat: its reactions would cool it to 0 K within {100 * reached:.3g} % of "
+            f"its {self.outline.sizes[0].local_name.replace('_', ' ')}. Heat it, make it smaller, or give the rate "
+            "its activation energy."
+        )
 
     def heat_added(self) -> Any:
         duty = self.outline.entries["duty"]
