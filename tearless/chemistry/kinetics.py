@@ -160,6 +160,17 @@ class Kinetics:
             speeds.append(-evaluate(self.formation(self.rates(spent, earlier))[species]))
         return math.log10(speeds[1] / speeds[0]) if min(speeds) > 0 else math.inf
 
+    def audit_roots(self, extents: Mapping[str, Any], total: Any) -> Iterator[Check]:
+        """A law that cannot reverse runs backwards only if it was fed beyond the zero of a difference under its root."""
+        for bound, function in self._functions.items():
+            if function.brinks and not function.can_reverse:
+                remedy = (
+                    f"the rate of {bound.reaction.equation!r} takes a root of a difference that is negative in what is "
+                    "fed, so it is not defined there. Change the feed, or say what the rate is there with Expr_if."
+                )
+                backwards = max(0.0, -evaluate(extents[bound.name] / total))
+                yield Check("root of a negative number", backwards, 1e-6, self.unit.outline.name, remedy)
+
     def audit(self, streams: list[Stream]) -> Iterator[Check]:
         """Whether the states that the rates were taken at lie inside their tables."""
         for bound in self.reactions:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.expr import numeric_expr
-from pyomo.core.expr.numvalue import is_constant, value
+from pyomo.core.expr.numvalue import is_constant, is_fixed, value
 
 Powers = NDArray[np.float64]
 # A logarithm grows more slowly than any negative power. This one stands for it.
@@ -83,11 +83,16 @@ class LeadingOrders:
             self._known[id(leaf)] = Terms(powers, self._one.loss, np.arange(count) == number)
         self.is_divisor = np.zeros(count, dtype=bool)
         self.is_rooted = np.zeros(count, dtype=bool)
+        # The roots of differences, by their ids, each with the number of one concentration in it.
+        self.brinks: dict[int, int] = {}
 
     def read(self, nodes: Sequence[Any], root: Any) -> Terms:
         """``nodes`` are the operators in ``root``, each after those that it takes."""
         for node in nodes:
-            self._known[id(node)] = self._operator(node, [self._terms_of(argument) for argument in node.args])
+            arguments = [self._terms_of(argument) for argument in node.args]
+            self._known[id(node)] = self._operator(node, arguments)
+            if _is_root(node) and not arguments[0].is_positive and arguments[0].uses.any():
+                self.brinks[id(node)] = int(arguments[0].uses.argmax())
         return self._terms_of(root)
 
     def _terms_of(self, node: Any) -> Terms:
@@ -164,6 +169,15 @@ class LeadingOrders:
         together = terms.lowest[-1] > 0 and not alone.any() and not (self._has_total and terms.uses.all())
         vanishing: NDArray[np.bool_] = terms.uses & (alone | together)
         return vanishing
+
+
+def _is_root(node: Any) -> bool:
+    """Whether an operator is a positive power that is not a whole one."""
+    if isinstance(node, numeric_expr.UnaryFunctionExpression):
+        return bool(node.getname() == "sqrt")
+    if not isinstance(node, numeric_expr.PowExpression) or not is_fixed(exponent := node.arg(1)):
+        return False
+    return bool(value(exponent) > 0 and not float(value(exponent)).is_integer())
 
 
 def _finite(powers: Powers) -> Powers:

@@ -166,10 +166,13 @@ def _function_rate(bound: BoundReaction, function: RateFunction, at: Conditions)
             factors + [Expr_if(c >= 0, 1, -1) for c in signed], [c for c, _ in stops[direction]] + signed
         )
 
+    def margin(species: str, side: Any) -> Any:
+        return at.trace(species, Smoothing.BRINK, side) * _CONCENTRATION / sum(at.concentration.values())
+
     unit, note = function.written.unit, function.written.note
     if not function.can_reverse:
-        return Rate(function.at(at.temperature, at.pressure, seen)[0] * gate(1, signs), unit, note)
-    rate, *others = function.at(at.temperature, at.pressure, seen, *[seen | at_zero] * bool(at_zero))
+        return Rate(function.at(at.temperature, at.pressure, margin, seen)[0] * gate(1, signs), unit, note)
+    rate, *others = function.at(at.temperature, at.pressure, margin, seen, *[seen | at_zero] * bool(at_zero))
     rate = 2 * others[0] - rate if others else rate
     if stops[1] or stops[-1]:
         rate = rate * Expr_if(rate / si(unit) >= 0, gate(1, []), gate(-1, []))

@@ -22,6 +22,7 @@ class Smoothing(Enum):
     STOP = auto()  # a reactant of order zero, which runs out at the full rate
     SURGE = auto()  # a reactant of negative order, which runs out ever faster
     FADE = auto()  # a reactant or a catalyst of an order between 0 and 1
+    BRINK = auto()  # a root of a difference that the species takes to zero, as in (1 - P / Pmax)ⁿ
     POLE = auto()  # the rate grows without limit as the species vanishes
     GERM = auto()  # a product of an order between 0 and 1, from any trace of which the reaction starts
     ROOT = auto()  # a root, or a divisor that cancels
@@ -36,7 +37,7 @@ class Smoothing(Enum):
         return ROOT_SHARE if self in (Smoothing.ROOT, Smoothing.GERM) else 1.0
 
 
-STOPS = {Smoothing.STOP, Smoothing.SURGE, Smoothing.FADE}
+STOPS = {Smoothing.STOP, Smoothing.SURGE, Smoothing.FADE, Smoothing.BRINK}
 
 
 @dataclass(eq=False)

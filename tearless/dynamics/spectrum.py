@@ -54,7 +54,13 @@ def eigenvalues(a: Any, b: Any, scale: Array, blocks: list[Block], dense_limit: 
     if large := [block.rows for block in blocks if len(block.rows) > dense_limit]:
         sizes = np.zeros(len(scale))
         sizes[np.concatenate(large)] = (abs(b) @ scale)[np.concatenate(large)]
-        found.append(_outermost(inverse_at, sizes, np.geomspace(slow, quick, 3)))
+        outermost = _outermost(inverse_at, sizes, shifts := np.geomspace(slow, quick, 3))
+        if (outermost.real > 0).any():
+            # Flow through many thin elements gives Ritz values that look settled, but move with the shift.
+            again = _outermost(inverse_at, sizes, 1.3 * shifts)
+            is_real = (abs(outermost[:, None] - again) < 1e-3 * abs(outermost[:, None])).any(axis=1)
+            outermost = outermost[is_real | (outermost.real <= 0)]
+        found.append(outermost)
     return np.concatenate(found).astype(complex)
 
 

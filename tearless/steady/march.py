@@ -44,10 +44,13 @@ class March:
     """A ``goal`` is a function of the unit's kernel outputs and leaves that is zero where the march should stop.
 
     The leaf ``size`` is then scaled so that the axis ends there. A backward flux is marched as if it ran forward; or,
-    given what it gains in all, against its direction from where it leaves.
+    given what it gains in all, against its direction from where it leaves. A ``scout`` is a rougher march of the
+    same axis, which tells how large each flux becomes.
     """
 
-    def __init__(self, model: Model, axis: Level, rtol: float, *, backward_gain: float | None = None) -> None:
+    def __init__(
+        self, model: Model, axis: Level, rtol: float, *, backward_gain: float | None = None, scout: March | None = None
+    ) -> None:
         assert axis.parent
         self.model, self.axis, self.part, self.rtol = model, axis, axis.parent, rtol
         binding = model.bind(axis.kernel, axis)
@@ -89,6 +92,8 @@ class March:
         self._largest = np.where(
             axis.nonnegative & (self._flux == 0), 1e-2 * abs(self._flux[axis.nonnegative]).sum(), 0
         )
+        if scout is not None:
+            self._largest = np.max([abs(x.outputs[:, axis.flux_slots]).max(axis=0) for x in scout.elements], axis=0)
         self._integrals: Array = np.zeros(len(axis.closures))
 
     @np.errstate(all="ignore")

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from tearless.chemistry.traces import Smoothing
 from tearless.equations.kernel import Array
 from tearless.equations.level import Level
 from tearless.equations.model import Model, Selection
@@ -23,6 +24,7 @@ from tearless.steady.stock_start import start_from_initialisers
 from tearless.steady.two_way import two_way_starts
 
 _MOST_DESIGN_FAILURES = 3
+_MANY_BALANCES = 15
 
 
 class UnitStart:
@@ -75,9 +77,24 @@ class UnitStart:
         """Solve for the present inlets: from the last solution if that is near, else from nothing."""
         wants_design = self.design is not None and self._design_failures < _MOST_DESIGN_FAILURES
         last = self.solved if self.solved is self.design or not wants_design else None
-        if last and last.solve(max(rtol, ROUGH), rounds=2, iterations=6, least_damping=1, tolerance=1e-7):
+        if (
+            last
+            and not self._is_graded_for_nothing()
+            and last.solve(max(rtol, ROUGH), rounds=2, iterations=6, least_damping=1, tolerance=1e-7)
+        ):
             return True
         return self.solve_cold(rtol, wants_design)
+
+    def _is_graded_for_nothing(self) -> bool:
+        """Whether a tube was meshed for an infinite rate at its inlet, and a recycle has since brought the cure."""
+        inlet, index = self.unit.outline.streams.get("inlet"), self.model.index
+        return self.is_marched and any(
+            trace.is_unfed
+            and Smoothing.POLE in trace.uses
+            and inlet is not None
+            and self.model.values[index[id(inlet.molar_flow[trace.species])]] > 0
+            for trace in self.unit.outline.traces
+        )
 
     def solve_cold(self, rtol: float, wants_design: bool = True, *, keeps_settings: bool = False) -> bool:
         self.solved, design, outline = None, self.design if wants_design else None, self.unit.outline
@@ -180,7 +197,13 @@ class UnitStart:
         return None
 
     def _march(self, rtol: float, goal: Callable[[Array, Array], float] | None = None, size: int = 0) -> bool:
-        march = March(self.model, self.part.children[0], rtol)
+        axis, scout = self.part.children[0], None
+        # Among many species most stay scarce, and refining the whole mesh for them afterwards costs far more.
+        if len(axis.balances) > _MANY_BALANCES and rtol < ROUGH:
+            guessed, scout = self.model.snapshot([self.part]), March(self.model, axis, ROUGH)
+            scout = scout if scout.run(goal, size) else None
+            self.model.restore(guessed)
+        march = March(self.model, axis, rtol, scout=scout)
         has_arrived = march.run(goal, size)
         self.reached = None if has_arrived or goal else march.position
         if goal:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from pyomo.environ import exp, log, sqrt, tanh
+from pyomo.environ import Expr_if, exp, log, sqrt, tanh
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
@@ -228,3 +228,34 @@ def test_a_batch_of_pure_reactant_under_an_infinite_rate():
     fs.vat = BatchReactor(volume="1 L", concentration={"A": "1 mol/m^3"}, conversion={"A": 0.9})
     assert si(fs.solve(), "vat.time") == close(tube_time(0.9))
     assert np.isfinite(fs.solve().profile("vat")["concentration[B]"]).all()
+
+
+@pytest.mark.parametrize("reactor", [PFR, lambda **size: DispersionReactor(peclet=200, **size)])
+def test_a_root_of_a_difference_that_runs_out(reactor):
+    """Levenspiel's product inhibition: dB/dt = √(1 - 2 B), so B = t - t²/2 until it stops at a half."""
+    reaction = law("A -> B", lambda c, s: sqrt(1 - 2 * c["B"]))
+    fs = chain(Liquid(["A", "B"]), [reaction], FEED, first=PFR(volume="0.6 m^3"), second=reactor(volume="3 m^3"))
+    result = fs.solve()
+    assert [si(result, f"{unit}.outlet.concentration[B]") for unit in ("first", "second")] == close([0.42, 0.5])
+
+
+def test_the_thin_elements_at_an_infinite_rate_are_not_taken_for_an_instability():
+    rate = lambda s: 30 * s.mole_fraction["A"] / sqrt(s.mole_fraction["B"])  # noqa: E731
+    fs = Flowsheet(IdealGas(["A", "B", "C"]), [Reaction("2 A -> B", rate=rate, rate_unit="mol/m^3/s")])
+    fs.feed = Feed(molar_flow={"A": "20 mol/s", "C": "5 mol/s"}, temperature="680 K", pressure="200 bar")
+    fs.mixer, fs.tube, fs.drum = Mixer(), PFR(volume="0.03 m^3", thermal="isothermal"), Separator(recovery={"A": 0.5})
+    fs.connect(fs.feed, fs.mixer, fs.tube, fs.drum)
+    fs.connect(fs.drum.top, fs.mixer)
+    assert fs.solve().stable
+
+
+def test_a_feed_beyond_the_zero_of_a_root_is_refused_unless_the_law_says_what_happens():
+    feed = {"flow": "1 m^3/s", "concentration": {"A": "1 mol/m^3", "B": "0.7 mol/m^3"}}
+
+    def solve(rate):
+        return chain(Liquid(["A", "B"]), [law("A -> B", rate)], feed, reactor=CSTR(volume="1 m^3")).solve()
+
+    with pytest.raises(SolveError, match="root of a difference that is negative"):
+        solve(lambda c, s: sqrt(1 - 2 * c["B"]))
+    guarded = solve(lambda c, s: sqrt(Expr_if(c["B"] <= 0.5, 1 - 2 * c["B"], 0)))
+    assert si(guarded, "reactor.outlet.concentration[B]") == close(0.7)

@@ -232,6 +232,7 @@ class Reactor(Unit):
     def audit_rates(self, *states: Stream) -> Iterator[Check]:
         """Whether the rate laws hold at the given states, the last of which is the outlet."""
         yield from self.kinetics.audit(list(states))
+        yield from self.kinetics.audit_roots(self.extent, states[-1].total_flow)
         name = self.outline.name
         for path, order in self._full_conversions(states[-1]):
             remedy = (
