@@ -85,6 +85,8 @@ class Outline:
     traces: list[Trace] = field(default_factory=list)
     # The observed rates of pellets along an axis, whose equations can have several solutions at one point.
     pellet_rates: list[Any] = field(default_factory=list)
+    # Pairs of such a rate and the most that its film can carry, which is near the state of an ignited pellet.
+    film_limits: list[tuple[Any, Any]] = field(default_factory=list)
     # Set while the search tries starts that already hold some of every species.
     is_seeded: bool = False
     notes: list[str] = field(default_factory=list)

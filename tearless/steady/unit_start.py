@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -66,7 +67,7 @@ class UnitStart:
         self.reached: float | None = None
         # The size beyond which the unit gets no nearer to a specification that it cannot meet.
         self.plateau: float | None = None
-        self.is_creeping = False
+        self.is_creeping = self._is_lit = False
         # The size at which a march in search of a specification could not go on.
         self._longest: float | None = None
         # The size at which a bed's pellets were found to jump to another state.
@@ -98,8 +99,14 @@ class UnitStart:
 
     def solve_cold(self, rtol: float, wants_design: bool = True, *, keeps_settings: bool = False) -> bool:
         self.solved, design, outline = None, self.design if wants_design else None, self.unit.outline
-        self.jump = None
+        self.jump, self._is_lit = None, False
         self.guess(keeps_settings)
+        if outline.film_limits and not self._pellets_start():
+            self._is_lit = True
+            self.guess(keeps_settings)
+            if not self._pellets_start():
+                self._is_lit = False
+                self.guess(keeps_settings)
         goal = self._goal() if design and self.is_marched else None
         if goal and design:
             if self._march(rtol, *goal) and self._meet(design, rtol):
@@ -154,8 +161,28 @@ class UnitStart:
         settings = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
         model.values[held] = np.clip(settings, model.lower[held], model.upper[held])
         self.part.flatten()
+        if self._is_lit:
+            self._light_pellets()
         if before:
             before.newton()
+
+    def _light_pellets(self) -> None:
+        for rate, limit in self.unit.outline.film_limits:
+            if math.isfinite(number := evaluate(limit)):
+                rate.set_value(number)
+                self.model.read(n for n in [self.model.index.get(id(rate))] if n is not None)
+        self.part.flatten()
+
+    def _pellets_start(self) -> bool:
+        """Whether the guess leads to a state of the pellets in the feed. If their cold branch has ended it does not."""
+        guessed, sizes = self.model.snapshot([self.part]), self.unit.outline.sizes
+        problem = self.growth.problem if self.growth else self.rating
+        self.model.values[[self.model.index[id(size)] for size in sizes]] *= 1e-12
+        activity = self.model.index[id(self.unit.outline.activity)]
+        try:
+            return problem.newton() or (not self._is_lit and ease_in(problem, activity, is_patient=False))
+        finally:
+            self.model.restore(guessed)
 
     def _stretched(self, leaf: int) -> float:
         value, low, high = self.model.values[leaf], self.model.lower[leaf], self.model.upper[leaf]

@@ -173,3 +173,19 @@ def test_a_reaction_that_freezes_is_not_said_to_be_at_a_limit():
     assert quad(lambda x: math.exp(6000 * (1 / (300 - 500 * x) - 1 / 300)) / (1 - x), 0, found)[0] == close(
         volume, 0.05
     )
+
+
+def test_a_bed_whose_films_are_ignited_from_the_inlet_on_is_not_refused():
+    """Behind the film c = c_bulk - r / km, and the surface is warmer by 100 r."""
+
+    def rate(bulk):
+        return brentq(lambda r: r - math.exp(12000 * (1 / 600 - 1 / (600 + 100 * r))) * (bulk - r), 0.9 * bulk, bulk)
+
+    reaction = Reaction("A -> B", k=Arrhenius("1 m^3/kg/s", "12000 K", at="600 K"), heat="-100 kJ/mol")
+    film = Film(mass_coefficient="1 m/s", heat_coefficient="1000 W/m^2/K")
+    bed = PackedBed(
+        pellet=Pellet(effectiveness=1, area="1 m^2/kg", film=film), conversion={"A": 0.3}, thermal="isothermal"
+    )
+    feed = {"flow": "1 m^3/s", "concentration": {"A": "3 mol/m^3"}, "temperature": "600 K"}
+    result = chain(Liquid(["A", "B"], heat_capacity="1 kJ/L/K"), [reaction], feed, bed=bed).solve()
+    assert si(result, "bed.catalyst_mass") == close(quad(lambda c: 1 / rate(c), 2.1, 3)[0])

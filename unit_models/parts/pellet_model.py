@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -210,6 +210,8 @@ class PelletModel:
         names = self.kinetics.names
         observed = dict(self.unit.add_variable("observed_rate", self.rate_unit, index=names, block=block).items())
         self.unit.outline.pellet_rates += observed.values()
+        if self.film:
+            self.unit.outline.film_limits += self._film_limits(bulk, observed)
         surface = self.surface(bulk, observed)
         if self.method == "diffusion":
             self._add_interior(block, bulk, surface, observed)
@@ -226,6 +228,19 @@ class PelletModel:
         else:
             block.pellet_balance = Constraint(names, rule=lambda _, name: observed[name] == rates[name])
         return observed
+
+    def _film_limits(self, bulk: Stream, observed: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
+        """Reactions that use one reactant share what the film can bring of it evenly."""
+        transfer, stoichiometry = self.transfer(bulk), self.kinetics.stoichiometry
+        for name, rate in observed.items():
+            limits = [
+                transfer.mass_coefficient(j) * bulk.concentration[j] / self.per_area(used)
+                for j, count in stoichiometry[name].items()
+                if count < 0
+                for used in [sum(max(-counts.get(j, 0), 0) for counts in stoichiometry.values())]
+            ]
+            if limits:
+                yield rate, reduce(lambda a, b: Expr_if(a <= b, a, b), limits)
 
     def _add_interior(self, block: Any, bulk: Stream, surface: Place, observed: Mapping[str, Any]) -> None:
         """With x = r / R from the centre:  d(x^s g)/dx = x^s r,  -du/dx = R² g / D,  g(0) = 0,  u(1) = 0."""
