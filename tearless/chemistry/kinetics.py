@@ -161,7 +161,7 @@ class Kinetics:
         return math.log10(speeds[1] / speeds[0]) if min(speeds) > 0 else math.inf
 
     def audit_roots(self, extents: Mapping[str, Any], total: Any) -> Iterator[Check]:
-        """A law that cannot reverse runs backwards only if it was fed beyond the zero of a difference under its root."""
+        """A law that cannot reverse runs backwards only if a difference under its root is negative in the feed."""
         for bound, function in self._functions.items():
             if function.brinks and not function.can_reverse:
                 remedy = (

@@ -159,7 +159,7 @@ def worst_equations(problem: Problem) -> str:
     with np.errstate(all="ignore"):
         misfit = np.nan_to_num(abs(problem.residual(x)) / scales(problem, x)[1], nan=np.inf)
     if misfit.max(initial=0) <= _HOLDS:
-        return "The equations hold, but the error of the mesh could not be brought within rtol."
+        return "The equations held in the last attempt, but not with positive flows and a mesh error within rtol."
     specified = {id(entry.equation): path for path, entry in problem.model.flowsheet.specified_entries().items()}
     worst: dict[str, float] = {}
     for place in np.argsort(-misfit)[:500]:

@@ -69,6 +69,7 @@ class Steady:
         self.method = ""
         # The path of a flow that was below zero in a root that the search has rejected.
         self._negative: str | None = None
+        self._is_first_start = False
 
     @property
     def passes(self) -> Passes:
@@ -170,6 +171,9 @@ class Steady:
             self.method = "IPOPT from a march"
             if self._finish():
                 return
+            # Patience would only lead back to a seed's root below zero, so a seeded start goes first.
+            if self._negative and self._is_first_start:
+                continue
             if any(start.jump is not None and not start.plan.held for start in passes.starts.values()):
                 break
             if passes.has_loops:
@@ -193,11 +197,15 @@ class Steady:
         specifications. Each start is chosen in the light of how the ones before it ended.
         """
         has_guesses = any(start.plan.held for start in self.passes.starts.values())
+        self._is_first_start = True
         yield 0, False, True
+        self._is_first_start, was_cut_short = False, self._negative is not None
         # A reaction that needs its own product only starts where there already is some.
         for stretch in (0, 1)[: 1 + has_guesses]:
             if self._negative or (stalls and stalls[-1].is_idle):
                 yield stretch, True, True
+        if was_cut_short:
+            yield 0, False, True
         # A unit may have met its specification with a negative flow. From a rating, the limit shows.
         if has_guesses and self._negative and not stalls:
             yield 0, False, False

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -15,6 +14,7 @@ from tearless.equations.model import Model, Selection
 from tearless.model.entries import evaluate
 from tearless.steady.bed_growth import Growth
 from tearless.steady.continuation import ROUGH, ease_in, homotopy, relax
+from tearless.steady.film_start import light_pellets, pellets_settle
 from tearless.steady.march import March
 from tearless.steady.plans import plan_for
 from tearless.steady.problem import Problem
@@ -101,12 +101,8 @@ class UnitStart:
         self.solved, design, outline = None, self.design if wants_design else None, self.unit.outline
         self.jump, self._is_lit = None, False
         self.guess(keeps_settings)
-        if outline.film_limits and not self._pellets_start():
-            self._is_lit = True
-            self.guess(keeps_settings)
-            if not self._pellets_start():
-                self._is_lit = False
-                self.guess(keeps_settings)
+        if outline.film_limits:
+            self._choose_pellet_state(keeps_settings)
         goal = self._goal() if design and self.is_marched else None
         if goal and design:
             if self._march(rtol, *goal) and self._meet(design, rtol):
@@ -162,27 +158,19 @@ class UnitStart:
         model.values[held] = np.clip(settings, model.lower[held], model.upper[held])
         self.part.flatten()
         if self._is_lit:
-            self._light_pellets()
+            light_pellets(self.rating, self.part)
         if before:
             before.newton()
 
-    def _light_pellets(self) -> None:
-        for rate, limit in self.unit.outline.film_limits:
-            if math.isfinite(number := evaluate(limit)):
-                rate.set_value(number)
-                self.model.read(n for n in [self.model.index.get(id(rate))] if n is not None)
-        self.part.flatten()
-
-    def _pellets_start(self) -> bool:
-        """Whether the guess leads to a state of the pellets in the feed. If their cold branch has ended it does not."""
-        guessed, sizes = self.model.snapshot([self.part]), self.unit.outline.sizes
+    def _choose_pellet_state(self, keeps_settings: bool) -> None:
+        """Guess that the pellets are ignited if their cold branch ends before the feed, and an ignited one does not."""
         problem = self.growth.problem if self.growth else self.rating
-        self.model.values[[self.model.index[id(size)] for size in sizes]] *= 1e-12
-        activity = self.model.index[id(self.unit.outline.activity)]
-        try:
-            return problem.newton() or (not self._is_lit and ease_in(problem, activity, is_patient=False))
-        finally:
-            self.model.restore(guessed)
+        if not pellets_settle(problem, self.part, eases_in=True):
+            self._is_lit = True
+            self.guess(keeps_settings)
+            if not pellets_settle(problem, self.part, eases_in=False):
+                self._is_lit = False
+                self.guess(keeps_settings)
 
     def _stretched(self, leaf: int) -> float:
         value, low, high = self.model.values[leaf], self.model.lower[leaf], self.model.upper[leaf]
