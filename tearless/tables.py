@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import io
 import re
 from collections.abc import Iterable, Mapping
@@ -15,7 +16,7 @@ from tearless.files import FilePath, checked_target, write_atomically
 from tearless.quantities import as_pint, dimension, read_unit
 from tearless.quantities.unit_text import process_unit
 from tearless.spreadsheets import fit_columns, for_csv, write_sheet
-from tearless.wording import suggestion
+from tearless.wording import compounds_among, suggestion
 
 
 def is_difference(name: Any) -> bool:
@@ -110,7 +111,11 @@ class Table(pd.DataFrame):
             write_sheet(self, writer, sheet_name, **options)
 
     def __repr__(self) -> str:
-        return repr(self.labelled())
+        return "\n".join([repr(self.labelled()), *self._compounds()])
 
     def _repr_html_(self) -> Any:
-        return self.labelled()._repr_html_()
+        table = self.labelled()._repr_html_()
+        return table and table + "".join(f"<p>{html.escape(note)}</p>" for note in self._compounds())
+
+    def _compounds(self) -> list[str]:
+        return compounds_among(self.attrs.get("assumptions", ()))

@@ -1,7 +1,8 @@
-"""Small pieces of error messages."""
+"""Small pieces of messages and remarks."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -44,3 +45,12 @@ def known_species(name: Any, species: Sequence[str], what: str) -> str:
             f"{what} names the species {name!r}, which the fluid does not have. {suggestion(name, species)}"
         )
     return str(name)
+
+
+def compound_note(species: str, name: str, cas: str) -> str:
+    return f"The species {species} is {name} (CAS {cas})."
+
+
+def compounds_among(assumptions: Iterable[str]) -> list[str]:
+    """The sentences of ``compound_note``, once each. Saved results keep them only as text."""
+    return list(dict.fromkeys(x for x in assumptions if re.fullmatch(r"The species .+ \(CAS [\d-]+\)\.", x)))

@@ -7,10 +7,11 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from chemicals.elements import periodic_table
-from chemicals.identifiers import ChemicalMetadata, get_pubchem_db, search_chemical
+from chemicals.elements import periodic_table, simple_formula_parser
+from chemicals.identifiers import ChemicalMetadata, check_CAS, get_pubchem_db, search_chemical
 
 from tearless.chemistry.compound_index import common_names, is_familiar, isomers_of
+from tearless.chemistry.compound_shorthand import MIXTURES, SETTLED_ABBREVIATIONS, USUAL_ABBREVIATIONS, radical_named
 from tearless.chemistry.formulas import Formula
 from tearless.chemistry.molecules import is_unbranched, skeleton_of
 from tearless.errors import InputError
@@ -25,6 +26,8 @@ _PHASES = {
 }
 # Formulas whose other isomers nobody would mean.
 _SETTLED = {"C6H6", "C7H8", "C8H8", "C10H8", "C6H6O", "CH3NO2", "C6H5NO2"}
+_ABBREVIATED = "is an abbreviation that can mean other compounds"
+_SOLID_ELEMENTS = {element.symbol for element in periodic_table if element.phase == "s"} - {"I"}
 # The package would count the atoms of CH3.CH2.OH, and give any isomer. It is right about a hydrate.
 _GARBLED_FORMULA = re.compile(r"(?:[A-Z][a-z]?|[\d.()\s])+(?<!H2O)")
 _SUFFIX = re.compile(r"(.*\S)\s*\(\s*([A-Za-z]+)\.?\s*\)")
@@ -59,8 +62,27 @@ class Identity:
 def identify(name: str, phase: str) -> Identity:
     """``phase`` is the fluid's: "gas" or "liquid"."""
     text = _without_phase(name, phase)
+    # In a liquid, OH and NO3 more often stand for the ions.
+    if phase == "gas" and (radical := radical_named(text)):
+        return Identity(radical)
+    identity = _identity(name, text)
+    compound, is_explicit = identity.compound, check_CAS(text) or _SUFFIX.fullmatch(name)
+    if phase == "gas" and not is_explicit and compound.formula in _SOLID_ELEMENTS:
+        return Identity(
+            compound,
+            f"{name} was taken to be a gas of single {compound.common_name} atoms, as a fluid can hold no solid. Its "
+            f"heats and equilibria are far from the solid's. If that gas is meant, write '{compound.formula}(g)'.",
+        )
+    return identity
+
+
+def _identity(name: str, text: str) -> Identity:
     if text in periodic_table:
         return Identity(search_chemical(text))
+    if meaning := SETTLED_ABBREVIATIONS.get(text.upper()):
+        return Identity(search_chemical(meaning))
+    if meaning := USUAL_ABBREVIATIONS.get(text.upper()):
+        return _doubted(name, search_chemical(meaning), _ABBREVIATED)
     # Names hold no digits after a letter, so c2h5oh can only be a formula.
     if re.fullmatch(r"(?=.*[a-z]\d)(cl|br|[chonsf\d()])+", text):
         text = text.upper().replace("CL", "Cl").replace("BR", "Br")
@@ -108,7 +130,21 @@ def _by_name(name: str, text: str, formula: Formula | None) -> Identity:
     # The package reads the radical CN as a SMILES string, and OH as a name of the ion.
     if formula and formula.is_radical and formula.names_each_element_once:
         return _doubted(name, compound, "could also mean a radical, which the tables lack")
+    if text.lower() in MIXTURES:
+        return _doubted(name, compound, "is a mixture, which should be given by its components")
+    # Such as C4, which the index has as a name of butane.
+    if formula and not text.isalpha() and formula.atoms != simple_formula_parser(compound.formula):
+        return _doubted(name, compound, f"the formula of that is {compound.formula}")
+    if _is_abbreviation(text, compound):
+        return _doubted(name, compound, _ABBREVIATED)
     return Identity(compound)
+
+
+def _is_abbreviation(text: str, compound: ChemicalMetadata) -> bool:
+    """A few letters in one case, which are neither the compound's name nor its formula, as UREA and HCL are."""
+    is_short = text.isalpha() and len(text) <= 4 and (text.isupper() or text.islower())
+    is_formula = sorted(text.upper()) == sorted(compound.formula.upper())
+    return is_short and not is_formula and text != compound.smiles and text.lower() != compound.common_name.lower()
 
 
 def _unknown(name: str) -> InputError:

@@ -19,7 +19,7 @@ from tearless.chemistry.molecules import is_carboxylic_acid, skeleton_of
 from tearless.errors import InputError, TearlessWarning
 from tearless.quantities import shown
 from tearless.tables import Table
-from tearless.wording import known_species, listed, one_of, suggestion
+from tearless.wording import compound_note, known_species, listed, one_of, suggestion
 
 Compounds = Sequence[str] | Mapping[str, str]
 AnyFluid = TypeVar("AnyFluid", IdealGas, Liquid)
@@ -51,7 +51,7 @@ class _Compound:
 def fluid_of(kind: type[AnyFluid], compounds: Compounds, properties: Mapping[str, Any]) -> AnyFluid:
     found = _look_up(compounds, kind.is_gas)
     fluid = kind(list(found), **_keywords(found, properties, kind.is_gas))
-    fluid.notes = tuple(f"The species {j} is {compound.name} (CAS {compound.cas})." for j, compound in found.items())
+    fluid.notes = tuple(compound_note(j, compound.name, compound.cas) for j, compound in found.items())
     return fluid
 
 

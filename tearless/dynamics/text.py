@@ -9,6 +9,7 @@ from tearless.report.display import Display
 from tearless.report.exhibits import sections_of
 from tearless.report.text import main_results, number_text, sections_text, table_text
 from tearless.result import Result
+from tearless.wording import compounds_among
 
 STABILITY_WORDS = {True: "stable", False: "unstable", None: "not known"}
 
@@ -30,6 +31,7 @@ def states_text(states: Sequence[Result]) -> str:
     for path in dict.fromkeys(path for state in states for path in main_results(state)):
         rows.append((path, *(number_text(state.values[path][0]) for state in states), states[0].values[path][1]))
     notes = dict.fromkeys(note for state in states for note in state.extras["stability"]["notes"])
+    compounds = compounds_among(note for state in states for note in state.assumptions)
     heading = f"{len(states)} steady state{'s' * (len(states) != 1)} found"
     table = table_text(rows, range(1, len(states) + 1))
-    return "\n\n".join(filter(None, [heading, table, sections_text({"Assumptions": list(notes)})]))
+    return "\n\n".join(filter(None, [heading, table, sections_text({"Assumptions": [*compounds, *notes]})]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -18,6 +18,7 @@ from tearless.report.content import Grid, Sections, checks_grid, folded, result_
 from tearless.report.display import Display, brief, number_text
 from tearless.report.selection import notable_results, notable_specifications, number_at
 from tearless.result import Result
+from tearless.wording import compounds_among
 
 _MOST_ROWS, _MOST_MESSAGES = 60, 10
 _STABILITY = {True: "stable", False: "unstable", None: "not known"}
@@ -105,7 +106,13 @@ def sections_of(exhibit: Any, display: Display) -> Sections | None:
     if is_fit(exhibit):
         return _fit(exhibit, display)
     table = exhibit if isinstance(exhibit, pd.DataFrame) else getattr(exhibit, "table", None)
-    return _table(table, display) if isinstance(table, pd.DataFrame) else None
+    if not isinstance(table, pd.DataFrame):
+        return None
+    # A sensitivity and a comparison of methods hold the result that their table is about.
+    result = getattr(exhibit, "result", getattr(exhibit, "simultaneous", None))
+    return _table(
+        table, result.assumptions if isinstance(result, Result) else table.attrs.get("assumptions", ()), display
+    )
 
 
 def _comparison(results: Several, display: Display) -> Sections:
@@ -163,12 +170,13 @@ def _transient(run: Trajectory, display: Display) -> Sections:
 def _endings(runs: list[Trajectory], display: Display) -> Sections:
     paths = [path for path in runs[0].contents if all(path in run for run in runs)]
     header = [f"run {number}" for number in range(1, len(runs) + 1)]
-    return {
+    ends: Sections = {
         title: side_by_side(
             header, ((p, [run.values[p][0][row] for run in runs], runs[0].values[p][1]) for p in paths), display
         )
         for title, row in (("At the start", 0), ("At the end", -1))
     }
+    return ends | {"Assumptions": compounds_among(note for run in runs for note in run.assumptions)}
 
 
 def _branch(branch: Branch, display: Display) -> Sections:
@@ -180,6 +188,7 @@ def _branch(branch: Branch, display: Display) -> Sections:
     return {
         "Branch": [f"{len(branch)} steady states along {branch.path}, {branch.stable.sum()} of them stable."],
         "Special points": side_by_side([point.kind for point in points], rows, display) if points else ["None."],
+        "Assumptions": compounds_among(middle.assumptions),
         "Remarks": branch.remarks,
     }
 
@@ -204,11 +213,12 @@ def _fit(fit: Any, display: Display) -> Sections:
         "Correlations": Grid(
             [("", *map(str, columns)), *numbered] * (len(numbered) > 1), columns, None, has_header=True
         ),
-        "Remarks": fit.remarks,
+        "Assumptions": folded(fit.assumptions),
+        "Remarks": [*fit.remarks, *fit.notes],
     }
 
 
-def _table(table: pd.DataFrame, display: Display) -> Sections:
+def _table(table: pd.DataFrame, assumptions: Iterable[str], display: Display) -> Sections:
     """A long table is cut to rows spread evenly through it."""
     shown = (
         table.iloc[np.unique(np.linspace(0, len(table) - 1, _MOST_ROWS).round().astype(int))] if len(table) else table
@@ -224,4 +234,8 @@ def _table(table: pd.DataFrame, display: Display) -> Sections:
             columns.append([str(name), *map(str, cells)])
     title = "Table" if len(shown) == len(table) else f"Table ({len(shown)} of its {len(table)} rows)"
     messages = list(dict.fromkeys(filter(None, map(str, table.get("message", ())))))[:_MOST_MESSAGES]
-    return {title: Grid(list(zip(*columns, strict=True)), numeric, unit=None, has_header=True), "Remarks": messages}
+    return {
+        title: Grid(list(zip(*columns, strict=True)), numeric, unit=None, has_header=True),
+        "Assumptions": compounds_among(assumptions),
+        "Remarks": messages,
+    }

@@ -17,7 +17,7 @@ from tearless.studies.sequential import solve_sequential
 from tearless.studies.sequential.solve import METHODS
 from tearless.studies.time_limit import held_to
 from tearless.tables import Table
-from tearless.wording import one_of
+from tearless.wording import compounds_among, one_of
 
 # A value below this share of its scale, such as the last of a spent reactant, is judged against that share.
 _SMALL = 1e-3
@@ -87,7 +87,8 @@ class Comparison:
             "Work": table_text(work, (1, 2)),
             "Methods": table_text(ways, ()),
         }
-        return "\n\n".join([*(f"{title}\n{text}" for title, text in sections.items()), verdict])
+        ending = "\n".join([verdict, *compounds_among(self.simultaneous.assumptions)])
+        return "\n\n".join([*(f"{title}\n{text}" for title, text in sections.items()), ending])
 
 
 def compare(

@@ -28,7 +28,7 @@ from tearless.steady.square_ipopt import scales
 from tearless.studies.readings import Reading, kernel_of, peaks_among, ratio_unit, reading_of
 from tearless.studies.time_limit import held_to
 from tearless.tables import Table
-from tearless.wording import listed, require_flowsheet, suggestion
+from tearless.wording import compounds_among, listed, require_flowsheet, suggestion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +77,8 @@ class Sensitivity:
             (of, by, number_text(derivative), unit, number_text(elasticity))
             for of, by, derivative, unit, elasticity in self.table.itertuples(index=False)
         ]
-        return table_text([("output", "input", "derivative", "unit", "elasticity"), *rows], numeric=(2, 4))
+        table = table_text([("output", "input", "derivative", "unit", "elasticity"), *rows], numeric=(2, 4))
+        return "\n".join([table, *compounds_among(self.result.assumptions)])
 
     def _repr_html_(self) -> Any:
         return self.table._repr_html_()

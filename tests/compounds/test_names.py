@@ -47,7 +47,7 @@ def test_an_open_chain_written_from_any_end_is_itself():
     assert tried > 25
 
 
-@pytest.mark.parametrize("formula", ["CH3CH=CHCH3", "C6H4(CH3)2", "C6H4(OH)2", "CH3O", "OH"])
+@pytest.mark.parametrize("formula", ["CH3CH=CHCH3", "C6H4(CH3)2", "C6H4(OH)2", "CH3O", "BrO"])
 def test_a_formula_that_leaves_the_compound_open_warns_where_it_was_written(formula):
     with pytest.warns(TearlessWarning) as caught:
         IdealGas.from_compounds([formula])

@@ -12,6 +12,7 @@ from tearless.studies.brevity import briefly
 from tearless.studies.fit.branches import Branches
 from tearless.studies.fit.runs import Run
 from tearless.studies.fit.search import Point, Search
+from tearless.studies.fit.sheet import Sheet
 
 
 def results_at(search: Search, point: Point, standings: dict[Run, Standing]) -> list[Result]:
@@ -36,6 +37,12 @@ def results_at(search: Search, point: Point, standings: dict[Run, Standing]) -> 
                 result = standing.attached_to(result, f"This run is on {standing.words}")
             results.append(result)
     return results
+
+
+def assumptions_of(sheets: list[Sheet], results: list[Result]) -> tuple[str, ...]:
+    """Measured rates have no results, so the fluids of the reactions speak for themselves."""
+    notes = [note for sheet in sheets for bound in sheet.flowsheet.reactions.bound for note in bound.fluid.notes]
+    return tuple(dict.fromkeys([*notes, *(note for result in results for note in result.assumptions)]))
 
 
 def remarks_on_states(branches: Branches, point: Point, standings: dict[Run, Standing]) -> list[str]:

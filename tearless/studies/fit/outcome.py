@@ -14,6 +14,7 @@ from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import Kind, as_pint, to_si
 from tearless.result import Result
 from tearless.tables import Table
+from tearless.wording import compounds_among
 
 Numbers = NDArray[np.float64]
 _CONFIDENCE = Kind("confidence", "", 0, 1, above_low=True)
@@ -74,6 +75,7 @@ class Fit:
     ``inseparable`` holds the groups of paths that the data cannot tell apart, and ``undetermined`` every path that
     the data leave open, alone or in such a group. ``results`` has the audited solution of each run at the estimates.
     ``remarks`` are also given as warnings. ``notes`` are not: they say which steady states the runs are on.
+    ``assumptions`` are those of the runs, and name the compound behind each species.
     """
 
     name: str
@@ -87,6 +89,7 @@ class Fit:
     results: tuple[Result, ...] = ()
     remarks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
     statistics: Mapping[str, Any] = field(default_factory=dict)
 
     def _estimate(self, path: str) -> Estimate:
@@ -171,4 +174,5 @@ class Fit:
             f"Fit to {count} measurements: sum of squares {self.sum_of_squares:.6g}, "
             f"degrees of freedom {self.degrees_of_freedom}"
         )
-        return "\n".join([heading, self.estimates.to_string(float_format="{:.6g}".format), *self.remarks, *self.notes])
+        estimates = self.estimates.to_string(float_format="{:.6g}".format)
+        return "\n".join([heading, estimates, *self.remarks, *self.notes, *compounds_among(self.assumptions)])

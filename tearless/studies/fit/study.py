@@ -18,7 +18,7 @@ from tearless.quantities import shown
 from tearless.result import Result
 from tearless.steady.solve import effort_for, read_rtol
 from tearless.studies.brevity import briefly
-from tearless.studies.fit.account import notes_on_states, remarks_on_states, results_at
+from tearless.studies.fit.account import assumptions_of, notes_on_states, remarks_on_states, results_at
 from tearless.studies.fit.branches import Branches
 from tearless.studies.fit.experiment import Experiment
 from tearless.studies.fit.outcome import Estimate, Fit, Series
@@ -210,6 +210,7 @@ def _outcome(name: str, sheets: list[Sheet], branches: Branches, point: Point, i
         results=tuple(results),
         remarks=(*spread.remarks, *remarks),
         notes=tuple(notes_on_states(standings)),
+        assumptions=assumptions_of(sheets, results),
         statistics={
             "unknowns": len(point.stack.columns),
             "rtol": search.rtol,
