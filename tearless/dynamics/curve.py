@@ -22,6 +22,7 @@ from tearless.steady.spurious import has_negative_flow
 
 # The most that any measured quantity changes in a step, relative to its size.
 _LONGEST = 0.3
+_LARGEST_LOG = 700
 _MOST_STEPS = 3000
 # The most steps in a row that leave the coordinate where it is.
 _MOST_HALTED = 200
@@ -123,7 +124,7 @@ class Curve:
         self._by_parameter: tuple[Any, Jacobian] | None = None
 
     def value_at(self, coordinate: float) -> float:
-        return math.exp(min(coordinate, 700)) if self.is_log else coordinate
+        return math.exp(min(coordinate, _LARGEST_LOG)) if self.is_log else coordinate
 
     def coordinate_of(self, value: float) -> float:
         return math.log(value) if self.is_log else value
@@ -195,7 +196,8 @@ class Curve:
             lower, upper = np.append(self.problem.lower, -np.inf), np.append(self.problem.upper, np.inf)
             square = Square(residual, lambda u: self._matrix(u, normal), self._magnitudes, lower, upper)
             root = newton(square, np.clip(guess, lower, upper), iterations=12, least_damping=0.3)
-            if root is None:
+            # Where the parameter no longer matters, a step can take its logarithm beyond the range of a float.
+            if root is None or (self.is_log and abs(root.x[-1]) > _LARGEST_LOG):
                 break
             self._move(root.x[-1])
             self.problem.push(root.x[:-1])

@@ -53,6 +53,7 @@ def result_at(study: Study, findings: Findings, starts: int, seconds: float) -> 
     remarks += [_price_words(objective, active) for active in best.active] or ["No bound or constraint is active."]
     if best.is_flat:
         remarks.append("The objective is flat here: other values of the decisions do as well.")
+    remarks += _asymptote_cautions(objective, best)
     remarks += _starts_words(study, findings, starts)
     decided = {id(decision.entry.handle) for decision in study.decisions if not decision.is_charge}
     flowsheet = study.model.flowsheet
@@ -89,6 +90,19 @@ def _decisions(study: Study, optimum: Optimum) -> dict[str, Any]:
         for decision, value in zip(study.decisions, optimum.decisions, strict=True)
         if decision.axis is None
     }
+
+
+def _asymptote_cautions(objective: Reading, best: Optimum) -> list[str]:
+    cautions = [
+        f"The optimum is poorly determined: a change of one part in a million in the limit {active.limit.words} would "
+        f"change {objective.words} by about a tenth or more. That is so next to equilibrium or full conversion. "
+        "Leave the limit a wider margin."
+        for active in best.active
+        if active.is_nearly_an_asymptote(max(best.scale, abs(best.objective)))
+    ]
+    for caution in cautions:
+        warnings.warn(caution, TearlessWarning, stacklevel=4)
+    return cautions
 
 
 def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:

@@ -15,6 +15,7 @@ from tearless.solver.ipopt import ITERATION_LIMIT, Outcome
 from tearless.steady.continuation import ROUGH
 from tearless.steady.problem import MOST_ELEMENTS
 from tearless.studies.optimize import verdicts
+from tearless.studies.optimize.lone_decision import move_to_limit
 from tearless.studies.optimize.prices import Active, active_limits, at_bounds
 from tearless.studies.optimize.program import MARGIN, Program
 from tearless.studies.optimize.study import Study
@@ -54,7 +55,7 @@ class Descent:
         trusted, first = model.snapshot(), study.readings()[0]
         is_feasible = self.is_elastic or not (study.limits or study.profile_limits)
         failures: list[Outcome] = []
-        gains = 0
+        gains, may_walk = 0, not self.is_elastic
         for profile in study.profile_limits:
             profile.added = np.empty(0)
         for _ in range(_ROUNDS):
@@ -85,11 +86,14 @@ class Descent:
                 return Optimum(
                     objective, abs(objective), model.values[study.leaves], [], model.snapshot(), is_flat=True
                 )
+            elif may_walk and (found := self._on_a_limit(trusted)):
+                return found
             elif self._has_gained(program, outcome, trusted):
-                trusted, is_near = model.snapshot(), False
+                trusted, is_near, may_walk = model.snapshot(), False, False
                 if (gains := gains + 1) <= _GAINS:
                     continue
             model.restore(trusted)
+            may_walk &= outcome.converged
             model.effort.say(f"{outcome.message}. Going back to the last good point.")
             if is_near:
                 is_near = False
@@ -134,6 +138,14 @@ class Descent:
             changes = abs(slopes) * program.column_scale[np.concatenate(program.places)]
             return bool(changes.max() <= 0.1 * study.steady.rtol * abs(study.readings()[0]))
         return False
+
+    def _on_a_limit(self, start: Snapshot) -> Optimum | None:
+        study, model = self.study, self.model
+        model.restore(start)
+        if (active := move_to_limit(study)) is None:
+            return None
+        objective, scale = float(study.readings()[0]), Program(study).objective_scale
+        return Optimum(objective, scale, model.values[study.leaves], [active], model.snapshot())
 
     def _has_gained(self, program: Program, outcome: Outcome, start: Snapshot) -> bool:
         """Whether the flowsheet solves at the decisions where a run gave up, and does better than at its start."""

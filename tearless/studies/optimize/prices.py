@@ -22,6 +22,10 @@ class Active:
     value: float
     is_bound: bool
 
+    def is_nearly_an_asymptote(self, objective_size: float) -> bool:
+        """Whether the limit's seventh digit decides the objective's first, as for a conversion at equilibrium."""
+        return not self.is_bound and abs(self.price * self.limit.bound) * 1e-6 > 0.1 * objective_size > 0
+
 
 def at_bounds(program: Program, outcome: Outcome, lower: Array, upper: Array) -> dict[int, Array]:
     """For each side, which unknowns rest on their bound."""

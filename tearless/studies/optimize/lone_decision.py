@@ -1,0 +1,125 @@
+"""The optimum at which a limit stops a lone decision, found by root finding on solutions of the flowsheet.
+
+Where a limit is all but an asymptote, as a conversion near equilibrium is, IPOPT's steps break the equations by far
+more than they gain on the limit, and it crawls. Solving the equations at every step has no such trouble.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import brentq
+
+from tearless.equations.kernel import Array
+from tearless.equations.model import OutOfTime
+from tearless.errors import SolveError
+from tearless.steady.continuation import follow
+from tearless.steady.spurious import is_spurious
+from tearless.studies.optimize.prices import Active
+from tearless.studies.optimize.study import Study
+from tearless.studies.sensitivity import derivatives
+
+_MOST_STRIDES = 30
+# The relative miss of a limit that round-off may account for.
+_ROUND_OFF = 1e-11
+
+
+class _Unsolved(Exception):
+    """The flowsheet's solution or its slopes could not be found at a value of the decision."""
+
+
+def move_to_limit(study: Study) -> Active | None:
+    """From the solution that the model holds, go to the optimum on a limit, and return that limit with its price.
+
+    None if the study has no such optimum or is of another form. The model is then left anywhere.
+    """
+    is_plain = len(study.decisions) == 1 and study.decisions[0].axis is None and not study.profile_limits
+    if not (is_plain and study.limits and all(limit.side and limit.bound for limit in study.limits)):
+        return None
+    try:
+        return _Walk(study).run()
+    except _Unsolved:
+        return None
+
+
+class _Walk:
+    def __init__(self, study: Study) -> None:
+        self.study, self.model, self.decision = study, study.model, study.decisions[0]
+        self.bounds = np.array([limit.bound for limit in study.limits])
+        self.sides = np.array([limit.side for limit in study.limits])
+        self._worst: dict[float, float] = {}
+
+    def run(self) -> Active | None:
+        study, rtol = self.study, self.study.steady.rtol
+        here = float(self.model.values[study.leaves[0]])
+        miss = self._worst_miss(here)
+        if not (downhill := -study.statement.sense * np.sign(self._slopes()[0])):
+            return None
+        if miss > _ROUND_OFF:
+            for value in self._strides(here, -downhill):
+                if self._worst_miss(value) <= _ROUND_OFF:
+                    break
+        # A limit just beyond the asymptote counts as met, as it does in the search for a feasible point.
+        if (allowed := max(_ROUND_OFF, 2 * min(self._worst.values()))) > 0.2 * rtol:
+            return None
+        best = max((value for value, miss in self._worst.items() if miss <= allowed), key=lambda x: downhill * x)
+        for beyond in self._strides(best, downhill):
+            if self._worst_miss(beyond) > allowed:
+                break
+            best = beyond
+        else:
+            return None
+        width = 1e-3 * rtol * max(abs(best), abs(beyond))
+        self._solve_at(brentq(lambda value: self._worst_miss(value) - allowed, best, beyond, xtol=width, disp=False))
+        number, slopes = int(self._misses().argmax()), self._slopes()
+        is_held_back = study.statement.sense * slopes[0] * self.sides[number] * slopes[1 + number] < 0
+        # The root of a miss that jumps, as at a fold, is not on the limit.
+        if not (is_held_back and abs(self._misses()[number]) <= rtol):
+            return None
+        price, reading = slopes[0] / slopes[1 + number], study.readings()[1 + number]
+        return Active(study.limits[number], float(price), float(reading), False)
+
+    def _strides(self, here: float, direction: float) -> Iterator[float]:
+        """Values ever further away, as far as the end of the range."""
+        low, stride = self.decision.low, direction * (abs(here) or 1.0) / 2
+        for count in range(_MOST_STRIDES):
+            least = max(low, here / 3) if low >= 0 else low
+            before, here = here, float(np.clip(here + stride * 2**count, least, self.decision.high))
+            if here == before:
+                return
+            yield here
+
+    def _solve_at(self, value: float) -> None:
+        square, leaf = self.study.square, self.study.leaves[0]
+        start = self.model.values[leaf]
+
+        def move(share: float) -> None:
+            self.model.values[leaf] = start + share * (value - start)
+
+        has_arrived = follow(square, move, attempts=12, keeps_positive=True) == 1
+        if not (has_arrived and square.solve(self.study.steady.rtol, rounds=12)) or is_spurious(self.model):
+            raise _Unsolved
+
+    def _misses(self) -> Array:
+        misses: Array = self.sides * (self.study.readings()[1:] - self.bounds) / abs(self.bounds)
+        return misses
+
+    def _worst_miss(self, value: float) -> float:
+        if value not in self._worst:
+            self._solve_at(value)
+            if not np.isfinite(misses := self._misses()).all():
+                raise _Unsolved
+            self._worst[value] = float(misses.max())
+        return self._worst[value]
+
+    def _slopes(self) -> Array:
+        """Of the objective, and then of the limited quantities."""
+        square = self.study.square
+        square.pull()
+        try:
+            return derivatives(square, square.system.reading(self.study.kernel), self.study.leaves)[:, 0]
+        except OutOfTime:
+            raise
+        except SolveError as error:
+            raise _Unsolved from error
