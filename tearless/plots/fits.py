@@ -106,7 +106,11 @@ def _model_curves(fit: Fit, series: Series, x: str) -> list[Curve]:
         return [Curve(series.path, columns[coordinate][0], columns[column][0], series.unit) for columns in profiles]
     order = np.argsort(series.conditions[x][0])
     is_alone = not any(varies(numbers) for path, (numbers, _) in series.conditions.items() if path != x)
-    style = {"linestyle": ":" if is_alone else "none", "marker": "_", "markersize": 12}
+    # A line through runs on different steady states would zigzag between the branches.
+    standings = (fit.results[run].extras.get("steady_state", {}) for run in series.runs or ())
+    places = {(standing["number"], standing["count"]) for standing in standings if standing.get("count", 1) > 1}
+    is_joined = is_alone and len({(number == 1, number == count) for number, count in places}) < 2
+    style = {"linestyle": ":" if is_joined else "none", "marker": "_", "markersize": 12}
     return [Curve(series.path, series.conditions[x][0][order], series.predicted[order], series.unit, None, style)]
 
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from tearless.checks import Check
 from tearless.equations.kernel import Array
 from tearless.equations.model import Model
+from tearless.model.entries import Entry
 from tearless.steady.newton import Factor, Singular
 from tearless.steady.problem import Problem
 from tearless.steady.structure import Partition
@@ -70,13 +71,19 @@ def resolve_traces(problem: Problem) -> Array:
 
 def specified_trace_checks(model: Model, rtol: float) -> Iterator[Check]:
     """Newton's method cannot tell if a specification this small is met. Pyomo's variables must hold the solution."""
-    for path, entry in model.flowsheet.specified_entries().items():
-        if not entry.is_variable and 0 < (wanted := abs(entry.handle.value)) < _TRACE:
-            remedy = (
-                f"{path} is too small a trace to be met here. Use solve, with the trace specified at the equilibrium "
-                "reactor's outlet, or specify a larger quantity."
-            )
-            yield Check("specified trace", abs(abs(entry.evaluate()) / wanted - 1), max(rtol, 1e-4), path, remedy)
+    for path, entry in specified_traces(model).items():
+        remedy = (
+            f"{path} is too small a trace to be met here. Use solve, with the trace specified at the equilibrium "
+            "reactor's outlet, or specify a larger quantity."
+        )
+        miss = abs(abs(entry.evaluate() / entry.handle.value) - 1)
+        yield Check("specified trace", miss, max(rtol, 1e-4), path, remedy)
+
+
+def specified_traces(model: Model) -> dict[str, Entry]:
+    """The specified results that are too small for Newton's method to see beside the main flows."""
+    entries = model.flowsheet.specified_entries().items()
+    return {path: entry for path, entry in entries if not entry.is_variable and 0 < abs(entry.handle.value) < _TRACE}
 
 
 def _jacobian(problem: Problem, x: Array) -> sparse.csr_array:

@@ -39,7 +39,7 @@ def test_shorthand_with_one_meaning(name, formula):
     ("name", "phase", "doubt"),
     [
         ("DEA", "liquid", "diethanolamine, but is an abbreviation"),
-        ("BZ", "liquid", "is an abbreviation"),
+        ("EB", "liquid", "is an abbreviation"),
         ("OH", "liquid", "hydroxide"),
         ("C4", "gas", "butane, but the formula of that is C4H10"),
         ("natural gas", "gas", "is a mixture"),

@@ -109,7 +109,10 @@ def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:
     """Starts that agree may all have kept to one branch, so their count never stands alone where there is feedback."""
     best, *others = ([optimum for optimum in group if optimum.is_from_start] for group in findings.groups)
     count, unit = max(starts, sum(map(len, [best, *others]))), study.statement.objective.unit
-    ends = listed((with_unit(group[0].objective, unit) for group in others if group), most=6)
+    # What a washed-out start makes is round-off beside the optimum.
+    noise = 1e-20 * abs(findings.best.objective)
+    objectives = (group[0].objective for group in others if group)
+    ends = listed((with_unit(x if abs(x) > noise else 0.0, unit) for x in objectives), most=6)
     if not best:
         rest = f" The starts ended at {ends}." if ends else ""
         return [f"No start led to this optimum: it was found by trying the other steady states.{rest}"]
