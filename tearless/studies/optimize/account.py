@@ -53,6 +53,7 @@ def result_at(study: Study, findings: Findings, starts: int, seconds: float) -> 
     remarks += [_price_words(objective, active) for active in best.active] or ["No bound or constraint is active."]
     if best.is_flat:
         remarks.append("The objective is flat here: other values of the decisions do as well.")
+    remarks += _asymptote_cautions(objective, best)
     remarks += _starts_words(study, findings, starts)
     decided = {id(decision.entry.handle) for decision in study.decisions if not decision.is_charge}
     flowsheet = study.model.flowsheet
@@ -91,11 +92,27 @@ def _decisions(study: Study, optimum: Optimum) -> dict[str, Any]:
     }
 
 
+def _asymptote_cautions(objective: Reading, best: Optimum) -> list[str]:
+    cautions = [
+        f"The optimum is poorly determined: a change of one part in a million in the limit {active.limit.words} would "
+        f"change {objective.words} by about a tenth or more. That is so next to equilibrium or full conversion. "
+        "Leave the limit a wider margin."
+        for active in best.active
+        if active.is_nearly_an_asymptote(max(best.scale, abs(best.objective)))
+    ]
+    for caution in cautions:
+        warnings.warn(caution, TearlessWarning, stacklevel=4)
+    return cautions
+
+
 def _starts_words(study: Study, findings: Findings, starts: int) -> list[str]:
     """Starts that agree may all have kept to one branch, so their count never stands alone where there is feedback."""
     best, *others = ([optimum for optimum in group if optimum.is_from_start] for group in findings.groups)
     count, unit = max(starts, sum(map(len, [best, *others]))), study.statement.objective.unit
-    ends = listed((with_unit(group[0].objective, unit) for group in others if group), most=6)
+    # What a washed-out start makes is round-off beside the optimum.
+    noise = 1e-20 * abs(findings.best.objective)
+    objectives = (group[0].objective for group in others if group)
+    ends = listed((with_unit(x if abs(x) > noise else 0.0, unit) for x in objectives), most=6)
     if not best:
         rest = f" The starts ended at {ends}." if ends else ""
         return [f"No start led to this optimum: it was found by trying the other steady states.{rest}"]
