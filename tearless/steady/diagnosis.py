@@ -17,6 +17,7 @@ from tearless.steady.problem import Problem
 from tearless.steady.smoothing import Smoothed
 from tearless.steady.square_ipopt import scales
 from tearless.steady.stall import Stall
+from tearless.steady.trace_flows import has_exact_traces, specified_traces
 from tearless.wording import listed
 
 _HOLDS = 1e-9
@@ -43,6 +44,11 @@ def refuse_undetermined(problem: Problem) -> None:
     if len(loose := free[places[is_loose[places]]]):
         paths = {id(e.numerator): path for path, e in reversed(model.flowsheet.entries().items()) if e.is_variable}
         names = sorted(paths.get(id(model.leaves[leaf]), model.names[leaf]) for leaf in loose)
+        if traces := has_exact_traces(model) and list(specified_traces(model)):
+            raise SpecificationError(
+                f"{traces[0]} is too small a trace, beside the main flows, to solve for {listed(names, most=4)} here. "
+                "Specify it at the equilibrium reactor's outlet, or specify a larger quantity."
+            )
         raise SpecificationError(
             f"The specifications do not settle {listed(names, most=4)}: other values meet them "
             "just as well. Either two specifications say the same, or one is a limit that is only approached, such as "

@@ -3,10 +3,11 @@
 import cantera
 import pytest
 
-from tearless import Flowsheet, IdealGas, Reaction, fit, sensitivity, steady_states, trace
+from tearless import Flowsheet, IdealGas, Reaction, fit, sensitivity, steady_states, sweep, trace
 from tearless.chemistry.compound_names import identify
+from tearless.errors import SpecificationError
 from tearless.report import write_report
-from unit_models import CSTR, EquilibriumReactor, Feed
+from unit_models import CSTR, EquilibriumReactor, Feed, Heater
 
 
 def test_steam_dissociates_to_the_hydroxyl_radical():
@@ -74,9 +75,20 @@ def isomerisation():
         lambda fs: sensitivity(fs, "tank.conversion[A]", "tank.volume"),
         lambda fs: trace(fs, "tank.volume", ("10 L", "30 L")),
         steady_states,
+        lambda fs: sweep(fs, {"tank.volume": ([10, 30], "L")}, "tank.conversion[A]"),
     ],
 )
 def test_a_study_names_its_compounds(study, tmp_path):
     outcome = study(isomerisation())
     assert repr(outcome).count(NOTE) == 1
     assert NOTE in write_report(tmp_path / "page.html", {"study": outcome}).read_text(encoding="utf-8")
+
+
+def test_a_trace_specified_downstream_is_not_said_to_settle_nothing():
+    fs = Flowsheet(IdealGas.from_compounds(["H2", "O2", "H2O"]), [Reaction("2 H2 + O2 <-> 2 H2O")])
+    fs.feed = Feed(molar_flow={"H2": "3 mol/s", "O2": "1 mol/s"}, temperature="1000 K", pressure="1 bar")
+    fs.reactor, fs.cooler = EquilibriumReactor(thermal="isothermal"), Heater(temperature="400 K")
+    fs.connect(fs.feed, fs.reactor, fs.cooler)
+    fs.fix("cooler.outlet.mole_fraction[O2]", 1e-22)
+    with pytest.raises(SpecificationError, match="too small a trace"):
+        fs.solve()

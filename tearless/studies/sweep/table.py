@@ -41,7 +41,9 @@ def tabulate(study: Study, points: Points, outcomes: Mapping[int, Outcome], *, d
     if study.optimization:
         columns["active_constraints"] = [row.active for row in rows], None
     columns["message"] = [row.message for row in rows], None
-    return Table.of(columns, points.index)
+    table, units = Table.of(columns, points.index), study.flowsheet.wiring.units.values()
+    table.attrs["assumptions"] = tuple(dict.fromkeys(note for unit in units for note in unit.outline.assumptions))
+    return table
 
 
 def outcomes_in(frame: pd.DataFrame, study: Study) -> Iterator[Outcome]:
