@@ -14,6 +14,8 @@ from tearless.model.stream import Stream
 TRACE_SHARE = 1e-8
 # A root needs far less, and errs by the root of what it is given.
 ROOT_SHARE = 1e-16
+# An infinite rate passes its trace in no time, so a larger one errs as little and needs fewer thin elements.
+POLE_SHARE = 1e3
 
 
 class Smoothing(Enum):
@@ -34,7 +36,7 @@ class Smoothing(Enum):
 
     @property
     def share(self) -> float:
-        return ROOT_SHARE if self in (Smoothing.ROOT, Smoothing.GERM) else 1.0
+        return ROOT_SHARE if self in (Smoothing.ROOT, Smoothing.GERM) else POLE_SHARE if self is Smoothing.POLE else 1.0
 
 
 STOPS = {Smoothing.STOP, Smoothing.SURGE, Smoothing.FADE, Smoothing.BRINK}
@@ -64,8 +66,8 @@ class Trace:
 
     @property
     def is_abrupt(self) -> bool:
-        """Whether the rate may change sharply within the unit as the species runs out or first appears."""
-        return bool(self.uses & STOPS) or (self.is_unfed and Smoothing.POLE in self.uses)
+        """Whether the rate may change sharply within the unit as the species runs out."""
+        return bool(self.uses & STOPS)
 
     def missing_feed(self, unit: str) -> str:
         return (

@@ -91,6 +91,14 @@ class Smoothed:
             lowered = np.where(is_coarse, np.minimum(lowered, TRACE_SHARE * largest), lowered)
         return None if (lowered == present).all() else np.maximum(lowered, 1e-4 * present)
 
+    def divisors_in(self, system: System) -> Array:
+        """A mask of the entries of z that are flows, along an axis, of a species that a law divides by."""
+        is_divisor = np.zeros(system.width, dtype=bool)
+        for gauge in (gauge for gauge in self._gauges if gauge.level in system.axes):
+            flows = (x.contents.molar_flow[x.species] for x in gauge.traces if Smoothing.POLE in x.uses)
+            is_divisor[system.places_at(gauge.level)[:, [gauge.level.column_of[id(flow)] for flow in flows]]] = True
+        return is_divisor
+
     def missing_feed(self) -> str | None:
         """What to feed, if a law divides by a species that its unit neither gets nor can make."""
         model = self.model

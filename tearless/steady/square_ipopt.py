@@ -7,6 +7,7 @@ import numpy as np
 from tearless.equations.kernel import Array
 from tearless.solver.ipopt import run_ipopt
 from tearless.steady.problem import Problem
+from tearless.steady.smoothing import Smoothed
 
 # A little regularisation lets MUMPS pivot on the diagonal in the order that it planned. Otherwise it puts off every
 # balance's zero pivot and takes many times as long. IPOPT tightens the pivoting if a step comes out poor.
@@ -41,6 +42,8 @@ def scales(problem: Problem, x: Array) -> tuple[Array, Array]:
         variables, driving = problem.system.variable_numbers[problem.columns], np.full(problem.system.width, np.inf)
         np.minimum.at(driving, variables[derivative.columns[drives]], main[drives] / slopes[drives])
         floor = np.minimum(floor, driving[variables])
+    # A rate bends on the scale of its divisor, however small that is.
+    floor[Smoothed.of(problem.model).divisors_in(problem.system)[problem.columns]] *= 1e-6
     columns = np.maximum(abs(x), floor)
     terms = slopes * columns[derivative.columns]
     rows = np.bincount(derivative.rows, terms, len(problem.rows))
