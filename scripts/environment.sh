@@ -60,6 +60,7 @@ take_lock() {
 
 install_packages() {
     local target=. what="Tearless and its solver"
+    local pip_failed="pip failed, for the reason above. Check the network and run this again."
     if [ "$1" = test ]; then target=".[test]" what="Tearless, its solver and the test tools"; fi
     if ! "$python" -m pip --version >/dev/null 2>&1; then
         find_base_python
@@ -72,7 +73,12 @@ install_packages() {
     # The compat mode puts the checkout itself on the path, so files added later need no new install.
     (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
         --config-settings editable_mode=compat --editable "$target" >&2) ||
-        fail "pip failed, for the reason above. Check the network and run this again."
+        fail "$pip_failed"
+    # The tests read only the property packages of IDAES's tutorials. Their requirements would bring all of Jupyter.
+    if [ "$1" = test ]; then
+        (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+            --no-deps --no-compile idaes-examples >&2) || fail "$pip_failed"
+    fi
     echo "$fingerprint" >"$venv/installed-run"
     echo "$fingerprint" >"$venv/installed-$1"
     say "ready"

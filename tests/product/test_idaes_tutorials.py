@@ -1,6 +1,6 @@
 """IDAES's tutorial flowsheets with no initialiser, guess or scaling factor, against the figures in their notebooks.
 
-They need the tutorials' property packages: pip install --no-deps idaes-examples==2.10.0
+They need the tutorials' property packages, which scripts/test installs: pip install --no-deps idaes-examples
 """
 
 from importlib import import_module
@@ -14,8 +14,6 @@ from idaes.models.unit_models.pressure_changer import ThermodynamicAssumption
 from tearless import Flowsheet
 from tests.product.plants import enclosed, solved
 from tests.units.chain import close
-
-pytest.importorskip("idaes_examples")
 
 
 def test_hydrodealkylation_with_two_flashes():
