@@ -54,6 +54,14 @@ class Translator:
             self.symbols.append(symbol)
         return symbol
 
+    def exponents(self) -> list[SX]:
+        """The terms that are the exponent of some power, and a factor of no product."""
+        powers = {id(node.args[1]) for node in self._roots if isinstance(node, numeric_expr.PowExpression)}
+        if powers := powers & self._terms.keys():
+            products = (node for node in self._roots if isinstance(node, numeric_expr.ProductExpression))
+            powers -= {id(factor) for node in products for factor in node.args}
+        return [term for term in map(self._terms.get, powers) if isinstance(term, SX)]
+
     def _walk(self, root: Any) -> Term:
         # An explicit stack, since a sum built in a loop can be deeper than Python's recursion limit.
         terms, keep = self._terms, self._roots.append

@@ -24,8 +24,11 @@ def program_for(model: Any) -> "Program":
     program = _programs.get(model)
     is_known = program is not None and program.statement.describes(constraints, objective)
     statement = program.statement if program and is_known else Statement(constraints, objective)
-    is_same = program and is_known and program.switches.free == free_flags(statement)
-    switches = program.switches if program and is_same else Switches(statement)
+    is_same = program and is_known and program.switches.free == free_flags(statement.leaves)
+    if program and is_same:
+        switches = program.switches
+    else:
+        switches = Switches(statement.translator, casadi.vertcat(statement.bodies, statement.cost))
     off = switches.off()
     if not (program and is_same and program.off == off):
         program = Program(statement, switches, off)

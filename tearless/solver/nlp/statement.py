@@ -75,12 +75,12 @@ class Statement:
         self.constraints = constraints
         self.objective = objective
         self._expressions = [constraint.expr for constraint in constraints]
-        self._translate = Translator()
+        self.translator = Translator()
         rows = [self._row(constraint) for constraint in constraints]
         self.lower, self.bodies, self.upper = (_column([row[part] for row in rows]) for part in range(3))
         self.cost = self._part(0 if objective is None else objective, "objective", objective)
-        self.leaves = self._translate.leaves
-        self.symbols = _column(self._translate.symbols)
+        self.leaves = self.translator.leaves
+        self.symbols = _column(self.translator.symbols)
 
     def describes(self, constraints: list[Any], objective: Any) -> bool:
         """Whether these are the very components that were read, with the very expressions that they had."""
@@ -91,7 +91,7 @@ class Statement:
                 new is old and new.expr is expression
                 for new, old, expression in zip(constraints, self.constraints, self._expressions, strict=True)
             )
-            and all(named.expr is expression for named, expression in self._translate.named)
+            and all(named.expr is expression for named, expression in self.translator.named)
         )
 
     def _row(self, constraint: Any) -> list[casadi.SX]:
@@ -104,7 +104,7 @@ class Statement:
 
     def _part(self, expression: Any, kind: str, owner: Any) -> casadi.SX:
         try:
-            return self._translate(expression, "")
+            return self.translator(expression, "")
         except InputError as error:
             # A component's name is slow to work out, so it is added only now.
             raise InputError(f"The {kind} {owner.name}{error}") from None

@@ -3,40 +3,46 @@
 Such a term may be undefined, or have undefined derivatives, as x log(x y) has at x = 0. Pyomo's writers drop it.
 """
 
+from typing import Any
+
 import casadi
 import numpy as np
 
-from tearless.solver.nlp.statement import Statement, known_value
+from tearless.solver.nlp.statement import known_value
+from tearless.solver.translate import Translator
 
 
-def free_flags(statement: Statement) -> list[bool]:
-    return [leaf.is_variable_type() and not leaf.fixed for leaf in statement.leaves]
+def free_flags(leaves: list[Any]) -> list[bool]:
+    return [leaf.is_variable_type() and not leaf.fixed for leaf in leaves]
 
 
 class Switches:
-    """A statement's fixed variables and parameters, and the largest parts of its expressions that hold nothing else."""
+    """The fixed variables and parameters in a column of expressions, and its largest parts that hold nothing else."""
 
-    def __init__(self, statement: Statement) -> None:
-        self.free = free_flags(statement)
+    def __init__(self, translator: Translator, whole: casadi.SX) -> None:
+        self.free = free_flags(translator.leaves)
         known = [number for number, is_free in enumerate(self.free) if not is_free]
-        self._leaves = [statement.leaves[number] for number in known]
-        self._whole = casadi.vertcat(statement.bodies, statement.cost)
+        self._leaves = [translator.leaves[number] for number in known]
+        self._whole = whole
         if known:
-            data = statement.symbols[known, 0]
-            self._outline, names, parts = casadi.extract_parametric(self._whole, data)
-            self._names, self._parts = casadi.vertcat(data, *names), casadi.vertcat(data, *parts)
-            self._values = casadi.Function("switches", [data], [casadi.densify(self._parts)])
+            data = casadi.vcat([translator.symbols[number] for number in known])
+            self._outline, names, parts = casadi.extract_parametric(whole, data)
+            self._names, self.parts = casadi.vertcat(data, *names), casadi.vertcat(data, *parts)
+            self._values = casadi.Function("switches", [data], [casadi.densify(self.parts)])
+            # A power is smooth as it is translated, so an order of 0 is a value like any other.
+            self._exponents = {term.element_hash() for term in translator.exponents()}
 
     def off(self) -> list[int]:
         """The switches that are zero now."""
         if not self._leaves:
             return []
-        return np.flatnonzero(self._values([known_value(leaf) for leaf in self._leaves]).full() == 0).tolist()
+        zeros = np.flatnonzero(self._values([known_value(leaf) for leaf in self._leaves]).full() == 0).tolist()
+        return [n for n in zeros if self.parts[n].element_hash() not in self._exponents] if self._exponents else zeros
 
     def without(self, off: list[int]) -> casadi.SX:
-        """The constraints' bodies and, last, the objective. CasADi drops whatever a constant zero multiplies."""
+        """The expressions with those switches at zero. CasADi drops whatever a constant zero multiplies."""
         if not off:
             return self._whole
-        parts = casadi.SX(self._parts)
+        parts = casadi.SX(self.parts)
         parts[off] = 0
         return casadi.densify(casadi.substitute(self._outline, self._names, parts))
