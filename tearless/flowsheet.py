@@ -17,6 +17,7 @@ from tearless.model.dimensions import unit_text
 from tearless.model.entries import Entry, as_pyomo, component_entries
 from tearless.model.foreign_tools import REMEDY, Guarded, Tripwire
 from tearless.model.overall import Overall
+from tearless.model.pickling import allow_pickling, prepare_for_pickle
 from tearless.model.specifications import SpecificationRecord, Specified
 from tearless.model.stock import StockUnit
 from tearless.model.unit import Unit, configure_scalar_block
@@ -26,6 +27,8 @@ from tearless.quantities import as_pint, read_unit
 
 if TYPE_CHECKING:
     from tearless.result import Result
+
+allow_pickling()
 
 
 class Flowsheet(Specified, Guarded, FlowsheetBlockData, FlowsheetBlock):
@@ -62,6 +65,10 @@ class Flowsheet(Specified, Guarded, FlowsheetBlockData, FlowsheetBlock):
             return super().__getstate__()
         finally:
             self._compiled = compiled
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        prepare_for_pickle(self)
+        return super().__reduce_ex__(protocol)
 
     def add(self, name: str, unit: Any) -> Any:
         """Set a unit under a computed name, as in a loop, and return it."""

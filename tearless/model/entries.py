@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +15,7 @@ from pyomo.environ import Block, Constraint, Expr_if, Var, value
 
 from tearless.errors import InputError
 from tearless.model.dimensions import si, unit_text
+from tearless.model.stored import FormerName
 from tearless.quantities import MASS_CONCENTRATION, Kind, dimension, read_unit, to_si, unit_of
 
 if TYPE_CHECKING:
@@ -124,8 +126,13 @@ class Entry:
             self.owner.add_component("specified", Block())
         block = self.owner.component("specified")
         number = len(block.component_map(Var)) + 1
+        # IDAES stores and loads by name, so the name says which quantity this is, whatever the order of specifying.
+        name = self._local_path()
+        while block.component(f"target_{name}") is not None:
+            name += "_"
         self.target = Var(units=si(self.unit))
-        block.add_component(f"target_{number}", self.target)
+        block.add_component(f"target_{name}", self.target)
+        block.add_component(f"target_{number}", FormerName(self.target))
         aim = Expr_if(self.target >= 1, 1 - self.shortfall, self.target) if self.shortfall else self.target
         if self.denominator is None:
             relation = self.numerator == aim
@@ -136,7 +143,20 @@ class Entry:
             # Elsewhere, clearing the denominator would let 0 = 0 meet the specification.
             relation = self.numerator / self.denominator == aim
         self.equation = Constraint(expr=relation)
-        block.add_component(f"equation_{number}", self.equation)
+        block.add_component(f"equation_{name}", self.equation)
+
+    def _local_path(self) -> str:
+        """The path below the owner, spelt so that it can be part of a Pyomo name."""
+        owner = self.owner
+        if hasattr(owner, "outline"):
+            entries, head = owner.outline.all_entries(), ""
+        elif hasattr(owner, "wiring"):
+            entries, head = owner.entries(), ""
+        else:
+            entries, head = owner.parent_block().entries(), f"{owner.local_name}."
+        path = next((path.removeprefix(head) for path, entry in entries.items() if entry is self), "unnamed")
+        words = re.sub(r"[.\[,]", "_", path.removesuffix("]"))
+        return re.sub(r"\W", lambda match: f"_{ord(match[0]):x}", words)
 
     def evaluate(self, known: dict[int, float] | None = None) -> float:
         """The present value, NaN where undefined. ``known`` remembers the parts that entries share."""
@@ -172,14 +192,14 @@ def _assume(owner: Any, note: str) -> None:
 
 def close_fractions(entries: list[Entry]) -> None:
     """Make fractions that sum to 1 give way: specifying the last unknown one frees the largest of the others."""
-
-    def largest_other(entry: Entry) -> list[Entry]:
-        others = [other for other in entries if other is not entry]
-        is_full = others and all(other.is_specified for other in others)
-        return [max(others, key=lambda other: other.handle.value)] if is_full else []
-
     for entry in entries:
-        entry.displaces = partial(largest_other, entry)
+        entry.displaces = partial(_largest_other, entries, entry)
+
+
+def _largest_other(entries: list[Entry], entry: Entry) -> list[Entry]:
+    others = [other for other in entries if other is not entry]
+    is_full = others and all(other.is_specified for other in others)
+    return [max(others, key=lambda other: other.handle.value)] if is_full else []
 
 
 def _value(expression: Any, known: dict[int, float]) -> float:

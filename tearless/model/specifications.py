@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyomo.core.base.param import ScalarParam
-from pyomo.environ import Any as AnyValue
 from pyomo.environ import Var
 
 from tearless.errors import InputError
 from tearless.model.entries import Entry
+from tearless.model.stored import Stored
 from tearless.model.wiring import Wiring
 
 _VERSION = 1
@@ -58,28 +57,46 @@ class Specified:
                 fallback.is_declined = was_declined
 
 
-class SpecificationRecord(ScalarParam):
-    """A parameter whose value is, as text, what a flowsheet's variables do not say of its specifications.
+class SpecificationRecord(Stored):
+    """Its value is, as text, what a flowsheet's variables do not say of which paths are specified.
 
-    ``from_json`` only fills components that exist, and a derived quantity has none until it is specified. Those that
-    do exist are numbered in the order of specifying, so the record comes last in its flowsheet and overrules them.
+    ``from_json`` only fills components that exist, and a derived quantity has none until it is specified. The record
+    comes last in its flowsheet, and takes effect if what is fixed is loaded too, which IDAES does by calling ``fix``.
     """
 
     def __init__(self) -> None:
-        super().__init__(within=AnyValue, mutable=True, initialize="")
+        super().__init__()
+        self._fixed = True
+        self._loaded: dict[str, Any] = {}
 
-    def __call__(self, exception: bool = True) -> str:
+    def keys(self, *arguments: Any, **options: Any) -> Any:
+        """IDAES asks for these at the start of each load."""
+        self._loaded = {}
+        return super().keys(*arguments, **options)
+
+    def __call__(self, exception: Any = True) -> str:
+        return self.value
+
+    @property
+    def value(self) -> str:
         flowsheet = self.parent_block()
         derived = {path: x.handle.value for path, x in flowsheet.specified_entries().items() if not x.is_variable}
         declined = [name for name, fallback in self._fallbacks().items() if fallback.is_declined]
         return json.dumps({"version": _VERSION, "derived": derived, "declined": declined})
 
-    @property
-    def value(self) -> str:
-        return self()
-
     @value.setter
     def value(self, text: str) -> None:
+        self._load(text=text)
+
+    def fix(self, *_: Any) -> None:
+        self._load(with_fixed=True)
+
+    def _load(self, **attribute: Any) -> None:
+        self._loaded |= attribute
+        if len(self._loaded) == 2:
+            self._apply(self._loaded["text"])
+
+    def _apply(self, text: str) -> None:
         flowsheet, record = self.parent_block(), json.loads(text)
         if record["version"] > _VERSION:
             raise InputError("These specifications were stored by a later version of Tearless. Upgrade to read them.")
