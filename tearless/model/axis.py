@@ -24,6 +24,8 @@ class Integral(UnaryFunctionExpression):
     """The integral of an expression along an axis. Only Tearless can mesh it, so other solvers refuse it."""
 
     __slots__ = ()
+    # For our own translator, which meets one only in a constraint that was taken out of its flowsheet.
+    refusal = "the balance along a unit. Solve the whole flowsheet, or take the constraints from fs.to_pyomo()"
 
     def __init__(self, args: tuple[Any], *_: Any) -> None:
         super().__init__(args, "integral", _unknown)

@@ -1,4 +1,4 @@
-"""Refusing the writers and transformations of Pyomo that would see only part of a flowsheet.
+"""Refusing the writers, transformations and solvers of Pyomo that would see only part of a flowsheet.
 
 Pyomo has no hook for either. But every writer asks each block for its components of unknown kinds, and every
 transformation starts in one of two methods.
@@ -11,10 +11,14 @@ from functools import wraps
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
+from pyomo.contrib.mindtpy.algorithm_base_class import _MindtPyAlgorithm
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.transformation import Transformation
+from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.environ import Block, Constraint, SOSConstraint, TransformationFactory, Var
 from pyomo.gdp import Disjunct
+
+from tearless.errors import InputError
 
 REMEDY = "Use it on fs.to_pyomo(), a plain model that holds every equation."
 
@@ -126,4 +130,26 @@ def _guard_transformations() -> None:
             setattr(kind, name, _checked(vars(kind)[name], is_in_place=name == "apply_to"))
 
 
+def _guard_mindtpy() -> None:
+    """It differentiates every constraint itself, before any writer or transformation could refuse."""
+    method = _MindtPyAlgorithm.solve
+
+    @wraps(method)
+    def solve(self: Any, model: Any, **options: Any) -> Any:
+        blocks = _guarded_blocks(model)
+        for block in blocks:
+            block.refuse_if_incomplete("MindtPy")
+        try:
+            return method(self, model, **options)
+        except DifferentiationException as error:
+            if not blocks:
+                raise
+            raise InputError(
+                f"MindtPy cannot differentiate the conditionals in {blocks[0].name}. {REMEDY} It has them restated."
+            ) from error
+
+    _MindtPyAlgorithm.solve = solve
+
+
 _guard_transformations()
+_guard_mindtpy()

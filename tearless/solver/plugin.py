@@ -21,7 +21,7 @@ from tearless.errors import InputError
 from tearless.solver import ipopt
 from tearless.solver.native_output import captured_native_output
 from tearless.solver.nlp import results as pyomo_results
-from tearless.solver.nlp.delegate import flowsheets_in, solve_delegated
+from tearless.solver.nlp.delegate import flowsheets_in, refuse_borrowed, solve_delegated
 from tearless.solver.nlp.program import program_for
 from tearless.solver.nlp.strategy import solve_program
 
@@ -156,6 +156,7 @@ def _solve(
 ) -> SolverResults:
     started = time.monotonic()
     program = program_for(model)
+    refuse_borrowed(model, program.rows, program.variables)
     remaining = None if time_limit is None else time_limit - (time.monotonic() - started)
     warm = options.get("warm_start_init_point") in ("yes", True)
     multipliers = pyomo_results.start_multipliers(model, program) if warm else None

@@ -210,6 +210,8 @@ def _choice(_node: Any, arguments: Sequence[Term]) -> Term:
 def _function(node: Any, arguments: Sequence[Term]) -> Term:
     function = _FUNCTIONS.get(node.getname())
     if function is None:
+        if reason := getattr(node, "refusal", None):
+            raise _Unsupported(reason)
         raise _Unsupported(f"the function {node.getname()}, whose derivatives are unknown. {_REMEDY}")
     return function(arguments[0])
 

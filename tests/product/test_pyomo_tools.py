@@ -14,8 +14,9 @@ from pyomo.contrib.incidence_analysis import IncidenceGraphInterface
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.network import Arc
 from pyomo.util.check_units import assert_units_consistent
+from pyomo.util.subsystems import create_subsystem_block
 
-from tearless import Flowsheet, InputError, Liquid, SpecificationError, optimize
+from tearless import Flowsheet, InputError, Liquid, SpecificationError, optimize, use_as_idaes_solver
 from tests.product.plants import WARM_RATE, enclosed, solved, warm
 from tests.units.chain import close, first_order, si
 from unit_models import CSTR, PFR
@@ -217,3 +218,22 @@ def test_json_keeps_a_default_declined():
     saved.free("reactor.temperature")
     with pytest.raises(SpecificationError, match="Too few"):
         restored(enclosed(saved), enclosed(held_tank())).fs.solve()
+
+
+@pytest.mark.parametrize("build", [tube, held_tank, plain_tank])
+def test_mindtpy_is_sent_to_the_plain_model(build):
+    model = enclosed(build())
+    model.fs.free("reactor.volume")
+    model.count = pyo.Var(domain=pyo.Integers, bounds=(1, 20))
+    model.size = pyo.Constraint(expr=model.fs.reactor.volume == model.count)
+    model.cost = pyo.Objective(expr=model.count - 10 * model.fs.expression("reactor.conversion[A]"))
+    with use_as_idaes_solver(), pytest.raises(InputError, match=r"MindtPy.*to_pyomo"):
+        pyo.SolverFactory("mindtpy").solve(model, nlp_solver="ipopt", mip_solver="appsi_highs")
+
+
+@pytest.mark.parametrize("build", [tube, held_tank])
+def test_a_block_of_references_to_the_constraints_is_not_solved_without_the_hidden_ones(build):
+    fs = build()
+    block = create_subsystem_block(list(fs.component_data_objects(pyo.Constraint, active=True)))
+    with pytest.raises(InputError, match="to_pyomo"):
+        pyo.SolverFactory("tearless").solve(block)

@@ -31,6 +31,21 @@ def flowsheets_in(model: Any) -> list[Any]:
     return found if not all(flowsheet.rewritten_by for flowsheet in found) else []
 
 
+def refuse_borrowed(model: Any, constraints: list[Any], unknowns: list[Any]) -> None:
+    """Refuse a block that only refers to a flowsheet's constraints, if it leaves a default's variable to chance."""
+    equations = [constraint for constraint in constraints if constraint.equality]
+    seen = {id(model)}
+    for constraint in equations if len(unknowns) > len(equations) else ():
+        block = constraint.parent_block()
+        while block is not None and id(block) not in seen:
+            seen.add(id(block))
+            if _is_flowsheet(block) and not block.rewritten_by:
+                free = set(map(id, unknowns))
+                units = [x.equation.parent_block() for x in block.wiring.fallbacks if id(x.variable) in free]
+                block.refuse_if_incomplete("The solver", units)
+            block = block.parent_block()
+
+
 def _stated_outside(block: Any) -> Iterator[Any]:
     """The active components that are in no flowsheet, other than blocks and suffixes."""
     for member in block.values() if block.is_indexed() else [block]:
