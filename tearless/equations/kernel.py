@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -24,16 +24,22 @@ class Kernel:
     ``expressions`` pairs each output with the words that name it, should it be refused.
     """
 
-    def __init__(self, expressions: Iterable[tuple[Any, str]]) -> None:
-        translator, outputs = Translator(), []
+    def __init__(self, expressions: Iterable[tuple[Any, str]], translator: Translator | None = None) -> None:
+        translator, outputs = translator or Translator(), []
         for expression, words in expressions:
             check_deadline()
             outputs.append(translator(expression, words))
         self.leaves, self.named, self.size = translator.leaves, translator.named, len(outputs)
         self._inputs = casadi.vcat(translator.symbols) if self.leaves else casadi.SX(0, 1)
         self._outputs = casadi.densify(casadi.vcat(outputs)) if outputs else casadi.SX(0, 1)
-        self.function = casadi.Function("kernel", [self._inputs], [self._outputs])
+        self.function = casadi.Function("kernel", [self._inputs], [self._values()])
         self._buffers: dict[tuple[str, int], Buffered] = {}
+
+    def _values(self) -> casadi.SX:
+        return self._outputs
+
+    def _derivative(self, of: Callable[[casadi.SX], casadi.SX], order: int) -> casadi.SX:
+        return of(self._outputs)
 
     @property
     def is_stale(self) -> bool:
@@ -43,14 +49,15 @@ class Kernel:
     @cached_property
     def jacobian(self) -> casadi.Function:
         check_deadline()
-        return casadi.Function("jacobian", [self._inputs], [casadi.jacobian(self._outputs, self._inputs)])
+        first = self._derivative(lambda outputs: casadi.jacobian(outputs, self._inputs), 1)
+        return casadi.Function("jacobian", [self._inputs], [first])
 
     @cached_property
     def hessian(self) -> casadi.Function:
         """The lower triangle of the Hessian of a weighted sum of the outputs."""
         check_deadline()
         weights = casadi.SX.sym("weights", self.size)
-        second = casadi.hessian(casadi.dot(weights, self._outputs), self._inputs)[0]
+        second = self._derivative(lambda outputs: casadi.hessian(casadi.dot(weights, outputs), self._inputs)[0], 2)
         return casadi.Function("hessian", [self._inputs, weights], [casadi.tril(second)])
 
     @cached_property

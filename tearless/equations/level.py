@@ -11,12 +11,13 @@ import numpy as np
 from pyomo.core.expr.relational_expr import EqualityExpression
 from pyomo.core.expr.visitor import replace_expressions
 
+from tearless.equations.bounds import bounds_as_constraints, keeps_positive
 from tearless.equations.contents import Contents
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.mesh import Mesh
+from tearless.equations.switched import SwitchedKernel
 from tearless.model.axis import Axis, Balance, Closure, Storage, balance_words
 from tearless.model.member import Member, SolvedEquation
-from tearless.quantities import LOWEST_TEMPERATURE
 
 
 @dataclass(eq=False)
@@ -49,6 +50,16 @@ def residual_of(constraint: Any) -> Any:
     return constraint.body - constraint.upper
 
 
+def is_users(constraint: Any) -> bool:
+    """Whether a constraint outside the units is the user's own, and not an arc's or a specification's."""
+    holder = constraint.parent_block().local_name
+    return holder != "specified" and not holder.endswith("_expanded")
+
+
+def _users_slots(equations: list[Any]) -> list[int]:
+    return [slot for slot, constraint in enumerate(equations) if is_users(constraint)]
+
+
 def _solved_among(equations: list[Any], unit: Member) -> dict[int, SolvedEquation]:
     """The equations that a unit solves itself, by their places: all of its set, or none."""
     places = {id(constraint): place for place, constraint in enumerate(equations)}
@@ -64,10 +75,18 @@ class Level:
     The kernel's first outputs match ``rows``: equations, the balances' sources, the outer sides of the children's
     closures. The slices name the rest. ``values`` has one dimension for each axis from the outermost to this one, and
     a last one for ``variables``, of which the first is the position. It is replaced, never changed in place.
+    ``as_stated`` keeps the equations that the unit could solve itself.
     """
 
     def __init__(
-        self, block: Any, name: str, unit: Member | None, parent: Level | None = None, skipped: Container[int] = ()
+        self,
+        block: Any,
+        name: str,
+        unit: Member | None,
+        parent: Level | None = None,
+        skipped: Container[int] = (),
+        *,
+        as_stated: bool = False,
     ) -> None:
         self.block, self.name, self.unit, self.parent = block, name, unit, parent
         self.axes: list[Level] = [*parent.axes, self] if parent else []
@@ -85,7 +104,7 @@ class Level:
         self.rows: list[Row] = [Row(self, constraint, storage.get(id(constraint))) for constraint in equations]
 
         outputs: list[tuple[Any, str]] = [(residual_of(c), f"The constraint {c.name}") for c in equations]
-        solved = _solved_among(equations, unit) if unit and not parent else {}
+        solved = _solved_among(equations, unit) if unit and not (parent or as_stated) else {}
         values = {id(equation.variable): equation.value for equation in solved.values()}
         for slot, (residual, words) in enumerate(outputs if solved else ()):
             if slot in solved:
@@ -111,7 +130,7 @@ class Level:
         self.floor_slots = add([balance.floor for balance in self.balances])
         self.inner_slots = add([closure.inner for closure in self.closures])
         self.watched_slots = add([x for w in (block.watched if parent else ()) for x in (w.amount, w.enter, w.floor)])
-        self.kernel = Kernel(outputs)
+        self.kernel = Kernel(outputs) if unit else SwitchedKernel(outputs, _users_slots(equations))
         self.backward = np.array([balance.backward for balance in self.balances], dtype=bool)
         self.nonnegative = np.array([balance.nonnegative for balance in self.balances], dtype=bool)
 
@@ -122,6 +141,8 @@ class Level:
             variables = [leaf for leaf in own.values() if leaf.is_variable_type()]
             self.variables = [block.position, *(variable for variable in variables if not variable.fixed)]
             self._fixed = [variable for variable in variables if variable.fixed]
+        self._bounds = [variable.bounds for variable in self.variables[1:]]
+        self.inequalities += bounds_as_constraints(self.variables[1:])
         self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
         self.mesh = Mesh()
         self.values: Array = np.empty(0)
@@ -140,6 +161,7 @@ class Level:
             self._contents.have_changed
             or self.kernel.is_stale
             or any(variable.fixed for variable in self.variables[1:])
+            or [variable.bounds for variable in self.variables[1:]] != self._bounds
             or not all(variable.fixed for variable in self._fixed)
             or any(child.is_stale for child in self.children)
         )
@@ -155,7 +177,7 @@ class Level:
         Zero is left out: a polynomial may dip a hair below an empty flow.
         """
         bounds = (variable.lb for variable in self.variables[1:])
-        return np.array([low if low is not None and 0 < low <= LOWEST_TEMPERATURE else -np.inf for low in bounds])
+        return np.array([low if keeps_positive(low) else -np.inf for low in bounds])
 
     @property
     def is_one_way(self) -> bool:

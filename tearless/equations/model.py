@@ -16,7 +16,7 @@ from pyomo.core.base.units_container import UnitsError
 from pyomo.environ import Block, Reals, Var
 
 from tearless.equations.kernel import Array, Kernel
-from tearless.equations.level import Level, axis_of
+from tearless.equations.level import Level, axis_of, is_users
 from tearless.errors import InputError, SolveError
 from tearless.model.dimensions import unit_text, units_in
 from tearless.model.specifications import Specified
@@ -259,8 +259,11 @@ def _reading(leaf: Any) -> tuple[float, float, float, bool]:
     return present, low, high, is_fixed
 
 
-def compiled(flowsheet: Any) -> Model:
-    """The flowsheet's model, holding Pyomo's present values. Only what has changed since last time is compiled."""
+def compiled(flowsheet: Any, *, as_stated: bool = False) -> Model:
+    """The flowsheet's model, holding Pyomo's present values. Only what has changed since last time is compiled.
+
+    ``as_stated`` puts no unit's own solution in the place of its equations. Drop such a model after use.
+    """
     require_flowsheet(flowsheet)
     flowsheet.refresh()
     _refuse_altered(flowsheet)
@@ -269,16 +272,15 @@ def compiled(flowsheet: Any) -> Model:
     parts = []
     for name, unit in flowsheet.wiring.units.items():
         part = kept.get(unit)
-        parts.append(part if part and not part.is_stale else Level(unit.outline.block, name, unit))
+        if not part or part.is_stale or (as_stated and part.solved_for):
+            part = Level(unit.outline.block, name, unit, as_stated=as_stated)
+        parts.append(part)
     own = kept.get(None)
     if not (known and own and parts == known.parts[:-1] and not own.is_stale):
         _refuse_nested(flowsheet)
         own = Level(flowsheet, "flowsheet", None, skipped={id(part.block) for part in parts})
         for constraint in [row.origin for row in own.rows] + own.inequalities:
-            if (
-                constraint.parent_block().local_name != "specified"
-                and not constraint.parent_block().local_name.endswith("_expanded")
-            ):
+            if is_users(constraint):
                 check_si_units(constraint.expr, f"The constraint {constraint.name}")
         known = Model(flowsheet, [*parts, own])
         refuse_discrete(leaf for leaf, is_fixed in zip(known.leaves, known.fixed, strict=True) if not is_fixed)

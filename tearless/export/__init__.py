@@ -36,7 +36,7 @@ def export_of(flowsheet: Any, result: Result) -> Export:
         with flowsheet.trial():
             for fallback in flowsheet.wiring.fallbacks:
                 fallback.is_declined |= fallback.note not in result.assumptions
-            model = compiled(flowsheet)
+            model = compiled(flowsheet, as_stated=True)
             load_state(model, result)
             return Export(model, freedom_of(model).selection, result)
     finally:

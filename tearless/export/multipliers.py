@@ -6,23 +6,31 @@ import logging
 import math
 from typing import Any
 
+import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from tearless.equations.level import axis_of
 from tearless.export import export_of
 from tearless.result import Result
+from tearless.solver.ipopt import SOLVED, Outcome
 from tearless.solver.nlp.program import program_for
 from tearless.solver.nlp.results import Entries, Point, point_of
 from tearless.solver.nlp.strategy import solve_program
 
 _log = logging.getLogger(__name__)
+# From an optimum IPOPT needs few. One that takes more has left it.
+_MOST_ITERATIONS = 100
 
 
 def multipliers_of(flowsheet: Any, result: Result, time_limit: float | None) -> Point:
     """Those of the variables' bounds, the inequalities, and the equations outside the units and arcs."""
     export = export_of(flowsheet, result)
     program = program_for(export.plain)
-    outcome = solve_program(program, {}, time_limit, verbose=False)
+    if program.statement.objective is None:
+        rows, bounds = np.zeros(len(program.rows)), np.zeros(len(program.variables))
+        outcome = Outcome(program.start, 0.0, SOLVED, "With no objective they are zero", 0, rows, bounds, bounds)
+    else:
+        outcome = solve_program(program, {"max_iter": _MOST_ITERATIONS}, time_limit, verbose=False)
     is_same = math.isclose(outcome.objective, program.objective(program.start), rel_tol=1e-5, abs_tol=1e-8)
     if not (outcome.converged and is_same):
         _log.warning("%s was solved, but its multipliers were not found. The suffixes are empty.", flowsheet.name)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tearless.checks import Check
+from tearless.equations.axis_limits import sampled_limit_checks
 from tearless.equations.model import OutOfTime
 from tearless.errors import InputError, SolveError
 from tearless.quantities import shown
@@ -188,6 +189,7 @@ class _Sequential:
             "slopes": self.design.slopes,
         }
         samples = {axis: values for module in self.modules.values() for axis, values in module.finish().items()}
+        limits = [x for axis in samples for x in sampled_limit_checks(model, axis, samples[axis], model.values, rtol)]
         counts = dict.fromkeys(["passes", "outer iterations", "unit solves", "integrations"], 0) | model.effort.counts
         statistics = {
             "method": f"sequential, by {self.method().words}" if loops else "sequential",
@@ -202,7 +204,8 @@ class _Sequential:
             self.steady.structure,
             magnitudes=model.largest_of_family(),
             checks=[Check("tear error", loop.error, rtol, loop.words, "it has not converged.") for loop in loops]
-            + laws,
+            + laws
+            + limits,
             samples=samples,
             statistics=statistics,
             state={

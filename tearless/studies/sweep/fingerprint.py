@@ -70,7 +70,7 @@ def _specifications(flowsheet: Any) -> Iterator[object]:
     own = [*flowsheet.component_data_objects(Var), *flowsheet.component_data_objects(Param, descend_into=False)]
     yield [fallback.is_declined for fallback in flowsheet.wiring.fallbacks]
     # A solve scales these to the feed.
-    traces = {id(trace) for unit in flowsheet.wiring.units.values() for trace in unit.outline.traces}
+    traces = {id(trace.parameter) for unit in flowsheet.wiring.units.values() for trace in unit.outline.traces}
     # An immutable parameter is a plain number here, and is among the equations.
     for leaf in {id(leaf): leaf for leaf in [*own, *model.leaves] if hasattr(leaf, "is_variable_type")}.values():
         if leaf.is_variable_type() and not leaf.fixed:

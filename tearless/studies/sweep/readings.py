@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tearless.checks import closure_check
+from tearless.equations.axis_limits import limit_checks
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.model import Model
 from tearless.equations.peaks import evaluate_peaks
@@ -60,6 +61,7 @@ class Readings:
         self._low = np.array([kind.low if kind.name in CLIPPED else -math.inf for kind in kinds])
         self._high = np.array([kind.high if kind.name in CLIPPED else math.inf for kind in kinds])
         self._inequalities = [constraint for part in model.parts for constraint in part.inequalities]
+        self._has_limits = any(axis.inequalities for axis in model.axes)
         capacities = (cp for stream in streams if stream.fluid for cp in stream.fluid.heat_capacities.values())
         self._has_ranges = any(cp.valid for cp in capacities)
         peaks = {id(closure.variable) for axis in model.axes for closure in axis.closures}
@@ -98,6 +100,8 @@ class Readings:
         for row, values in enumerate(leaves[:, self._numbers]):
             self._write(values)
             checks = [check for unit in self.wiring.units.values() for check in unit.audit()]
+            if self._has_limits:
+                checks += limit_checks(self.steady.problem.system, stack[row], self.steady.rtol)
             passed = all(check.passed for check in [*checks, *map(inequality_check, self._inequalities)])
             warning = " ".join(range_warnings(self.wiring)) if self._has_ranges else ""
             yield outputs[row], warning, passed and not is_wrong[row]
