@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr.relational_expr import EqualityExpression
-from pyomo.core.expr.visitor import replace_expressions
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from tearless.equations.bounds import bounds_as_constraints, keeps_positive
 from tearless.equations.contents import Contents
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.mesh import Mesh
 from tearless.equations.switched import SwitchedKernel
+from tearless.errors import InputError
 from tearless.model.axis import Axis, Balance, Closure, Storage, balance_words
 from tearless.model.member import Member, SolvedEquation
 
@@ -141,8 +142,13 @@ class Level:
             variables = [leaf for leaf in own.values() if leaf.is_variable_type()]
             self.variables = [block.position, *(variable for variable in variables if not variable.fixed)]
             self._fixed = [variable for variable in variables if variable.fixed]
-        self._bounds = [variable.bounds for variable in self.variables[1:]]
-        self.inequalities += bounds_as_constraints(self.variables[1:])
+        for constraint in self.inequalities:
+            refuse_inner(constraint, [axis.block for axis in self.axes])
+        # The solver holds neither the bounds along an axis, nor those of a peak that it only reads off the profile.
+        peaks = [x.variable for child in self.children for x in child.closures if x.reading == "peak"]
+        self._bounded = [*self.variables[1:], *peaks]
+        self._bounds = [variable.bounds for variable in self._bounded]
+        self.inequalities += bounds_as_constraints(self._bounded)
         self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
         self.mesh = Mesh()
         self.values: Array = np.empty(0)
@@ -161,7 +167,7 @@ class Level:
             self._contents.have_changed
             or self.kernel.is_stale
             or any(variable.fixed for variable in self.variables[1:])
-            or [variable.bounds for variable in self.variables[1:]] != self._bounds
+            or [variable.bounds for variable in self._bounded] != self._bounds
             or not all(variable.fixed for variable in self._fixed)
             or any(child.is_stale for child in self.children)
         )
@@ -222,3 +228,13 @@ def axis_of(leaf: Any) -> Axis | None:
     while block is not None and not isinstance(block, Axis):
         block = block.parent_block()
     return block
+
+
+def refuse_inner(stated: Any, axes: list[Axis]) -> None:
+    """Refuse an inequality or objective that would read a profile at its typical point, from outside its axis."""
+    for variable in identify_variables(stated.expr, include_fixed=False):
+        if (axis := axis_of(variable)) is not None and not any(axis is known for known in axes):
+            raise InputError(
+                f"{stated.name} uses {variable.name}, which varies along its unit. Use a port's value or the peak "
+                f"temperature; or, for a limit that holds all along, set the constraint on {axis.name}."
+            )

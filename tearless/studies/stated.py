@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Objective
 
+from tearless.equations.level import refuse_inner
 from tearless.equations.model import Model, Selection, compiled
 from tearless.errors import SolveError, SpecificationError
 from tearless.result import Result
@@ -37,6 +38,8 @@ def solve_as_stated(
     """The unknowns keep their values afterwards, as they do with any Pyomo solver."""
     model = compiled(flowsheet)
     objectives = list(flowsheet.component_data_objects(Objective, active=True))
+    for objective in objectives:
+        refuse_inner(objective, [])
     stated = [*objectives, *(constraint for part in model.parts for constraint in part.inequalities)]
     used = [variable for component in stated for variable in identify_variables(component.expr)]
     refuse_discrete(variable for variable in used if not variable.fixed)

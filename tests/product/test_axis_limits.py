@@ -5,8 +5,8 @@ import math
 import pyomo.environ as pyo
 import pytest
 
-from tearless import Liquid, Reaction, SolveError, TearlessWarning, optimize, solve_sequential, sweep
-from tests.product.plants import solved
+from tearless import InputError, Liquid, Reaction, SolveError, TearlessWarning, optimize, solve_sequential, sweep
+from tests.product.plants import solved, warm
 from tests.units.chain import chain, close, si
 from unit_models import PFR
 
@@ -58,3 +58,21 @@ def test_optimisers_keep_to_a_bound():
     model.reactor.volume.bounds = 0.01, 0.6
     model.most = pyo.Objective(expr=model.reactor.conversion["A"], sense=pyo.maximize)
     assert (si(best, "reactor.conversion[A]"), pyo.value(solved(model).most)) == close((0.3, 0.3))
+
+
+@pytest.mark.parametrize("holder", ["", "reactor"])
+def test_a_limit_on_a_profile_is_refused_outside_its_axis(holder):
+    fs = series(5)
+    block = fs.component(holder) if holder else fs
+    block.limit = pyo.Constraint(expr=fs.reactor.axis.state[0].molar_flow["B"] <= 2)
+    with pytest.raises(InputError, match=r"varies along its unit.*set the constraint on .*reactor\.axis"):
+        fs.solve()
+
+
+def test_a_bound_on_the_hot_spot_is_audited():
+    fs = warm(reactor=PFR(conversion={"A": 0.5}))
+    fs.expression("reactor.hot_spot_temperature").setub(354)
+    with pytest.raises(SolveError, match="hot_spot_temperature_upper_bound"):
+        fs.solve()
+    fs.expression("reactor.hot_spot_temperature").setub(356)
+    assert si(fs.solve(), "reactor.hot_spot_temperature") == close(355)

@@ -68,6 +68,10 @@ def _instructions(kernel: Kernel) -> Iterator[object]:
 def _specifications(flowsheet: Any) -> Iterator[object]:
     model = compiled(flowsheet)
     own = [*flowsheet.component_data_objects(Var), *flowsheet.component_data_objects(Param, descend_into=False)]
+    # No equation need hold what a limit or an objective does, and it may lie in any block.
+    limits = [limit for part in model.parts for level in part.family() for limit in level.inequalities]
+    stated = [*limits, *flowsheet.component_data_objects(Objective, active=True)]
+    own += Kernel((component.expr, component.name) for component in stated).leaves
     yield [fallback.is_declined for fallback in flowsheet.wiring.fallbacks]
     # A solve scales these to the feed.
     traces = {id(trace.parameter) for unit in flowsheet.wiring.units.values() for trace in unit.outline.traces}
