@@ -232,7 +232,8 @@ class Model:
 
     @cached_property
     def names(self) -> list[str]:
-        return [self.name_of(leaf) for leaf in self.leaves]
+        """As saved results have them."""
+        return [self.name_of(getattr(leaf, "former_name", leaf)) for leaf in self.leaves]
 
     def name_of(self, leaf: Any) -> str:
         try:

@@ -132,7 +132,8 @@ class Entry:
             name += "_"
         self.target = Var(units=si(self.unit))
         block.add_component(f"target_{name}", self.target)
-        block.add_component(f"target_{number}", FormerName(self.target))
+        self.target.former_name = FormerName(self.target)
+        block.add_component(f"target_{number}", self.target.former_name)
         aim = Expr_if(self.target >= 1, 1 - self.shortfall, self.target) if self.shortfall else self.target
         if self.denominator is None:
             relation = self.numerator == aim

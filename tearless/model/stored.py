@@ -21,7 +21,7 @@ class Stored(ScalarVar):
 
 
 class FormerName(Stored):
-    """Passes on a value that release 0.1.0 stored under another name. It stores none itself."""
+    """Passes on a value that the first release stored under another name. It stores none itself."""
 
     def __init__(self, variable: Any) -> None:
         super().__init__()

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from pyomo.environ import Constraint, Param, Var
+from pyomo.environ import Block, Constraint, Param, Var
 
 from tearless import InputError, Reaction, TearlessWarning, sweep
 from tearless.studies.sweep import log, solvers, table_file
@@ -199,3 +199,15 @@ def test_a_workbook_too_long_is_refused_first(tmp_path, monkeypatch):
     monkeypatch.setattr(table_file, "_MOST_SHEET_ROWS", 7)
     with pytest.raises(InputError, match="cannot hold 8 rows"):
         sweep(isothermal(CSTR), VALUES, out=tmp_path / "table.xlsx")
+
+
+def test_a_parameter_that_only_a_limit_holds_counts_as_a_specification(out):
+    fs = isothermal(CSTR)
+    fs.site = Block()
+    fs.site.room = Param(initialize=20, mutable=True)
+    fs.fits = Constraint(expr=fs.reactor.volume <= fs.site.room)
+    stopped(3, fs, VALUES, out=out)
+    fs.site.room = 0.5
+    with pytest.warns(TearlessWarning) as caught:
+        table = sweep(fs, VALUES, CONVERSION, out=out)
+    assert "differs in the specifications" in str(caught[0].message) and (table["status"] == "failed").all()
