@@ -54,6 +54,14 @@ class Translator:
             self.symbols.append(symbol)
         return symbol
 
+    def exponents(self) -> list[SX]:
+        """The terms that are the exponent of some power, and a factor of no product."""
+        powers = {id(node.args[1]) for node in self._roots if isinstance(node, numeric_expr.PowExpression)}
+        if powers := powers & self._terms.keys():
+            products = (node for node in self._roots if isinstance(node, numeric_expr.ProductExpression))
+            powers -= {id(factor) for node in products for factor in node.args}
+        return [term for term in map(self._terms.get, powers) if isinstance(term, SX)]
+
     def _walk(self, root: Any) -> Term:
         # An explicit stack, since a sum built in a loop can be deeper than Python's recursion limit.
         terms, keep = self._terms, self._roots.append
@@ -202,6 +210,8 @@ def _choice(_node: Any, arguments: Sequence[Term]) -> Term:
 def _function(node: Any, arguments: Sequence[Term]) -> Term:
     function = _FUNCTIONS.get(node.getname())
     if function is None:
+        if reason := getattr(node, "refusal", None):
+            raise _Unsupported(reason)
         raise _Unsupported(f"the function {node.getname()}, whose derivatives are unknown. {_REMEDY}")
     return function(arguments[0])
 
