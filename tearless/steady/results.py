@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tearless.checks import Check
+from tearless.equations.axis_limits import limit_checks
 from tearless.equations.kernel import Array, Kernel
 from tearless.equations.level import Level
 from tearless.equations.model import Model, Selection
@@ -48,7 +49,7 @@ def result_of(problem: Problem, structure: Structure, rtol: float, statistics: d
         model,
         replace(structure, selection=problem.selection),
         magnitudes=problem.system.magnitudes(problem.z)[: len(model.values)],
-        checks=mesh_checks(problem.system, rtol) + laws,
+        checks=[*mesh_checks(problem.system, rtol), *laws, *limit_checks(problem.system, problem.z, rtol)],
         samples={axis: samples_of(axis) for axis in model.axes},
         statistics={**counts, "elements": {axis.name: axis.mesh.count for axis in model.axes}, **statistics},
         state=state_of(model),

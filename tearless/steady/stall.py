@@ -109,7 +109,7 @@ class Shortfall:
             origin = model.values[leaf]
             for factor in _SIZE_TRIALS if leaf in self._sizes else _SETTING_TRIALS:
                 trial = min(max(origin * factor**power, model.lower[leaf]), model.upper[leaf])
-                has_arrived = self._rate_at(leaf, trial)
+                has_arrived = self._rate_at(leaf, float(trial))
                 with self._in_pyomo():
                     progress = (miss.entry.evaluate() - miss.attained) * np.sign(miss.wanted - miss.attained)
                 if progress > gain:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from pyomo.environ import Constraint, Expr_if
@@ -274,7 +274,10 @@ class PelletModel:
             turnover = sum(abs(depletion[name]) for name in names if j in self.kinetics.stoichiometry[name])
             floor = abs(surface.concentration[j]) + 1e-7 * (turnover + trace)
             axis.watched.append(Watched(inside.concentration[j], surface.concentration[j], floor))
-        axis.columns = lambda: {
+        axis.columns = partial(self._columns, axis, inside, rates)
+
+    def _columns(self, axis: Axis, inside: Place, rates: dict[str, Any]) -> dict[str, Entry]:
+        return {
             "radius": Entry(self.unit, kinds.POSITION, axis.position * self.radius),
             "temperature": Entry(self.unit, kinds.TEMPERATURE, inside.temperature),
             **{
