@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
+from tearless.datafiles.grid import Cell
 from tearless.datafiles.headings import holds_units
 from tearless.datafiles.rows import MISSING, Row, kind_of
 from tearless.datafiles.words import (
@@ -40,11 +41,12 @@ _UNCLEAR_NAMES = (
 
 def split_aligned(text: str, source: str, fills_from_left: bool = False) -> Iterator[Row]:
     lines = list(read_lines(text, source))
-    plain = [line for line in lines if not _as_row(line).is_rule]
+    plain = [line for line in lines if line.is_only_numbers or not _as_row(line).is_rule]
     for above, body in _tables(plain):
         _split_table(above, body, fills_from_left)
     for line in lines:
-        yield Row(line.number, [*(line.cells or _loose_cells(line))], line.doubt, line.after_gap)
+        cells: list[Cell] = [*(line.cells or _loose_cells(line))]
+        yield Row(line.number, cells, line.doubt, line.after_gap, is_filled_from_left=line.is_filled_from_left)
 
 
 def count_data_lines(text: str) -> float:
@@ -349,9 +351,28 @@ def _split_unclear(named: list[Line], data: list[Line], body: list[Line], fills_
     # Only text may be left off the end of a row.
     full = [line for line in data if len(line.words) >= width] or data
     needed = max((at + 1 for line in full for at, word in enumerate(line.words[:width]) if word.is_value), default=0)
+    widest_gap = max(map(_widest_gap, full))
     for line in body:
         if line.is_data or _is_without_values(line):
             counted = _counted([line], width)
-            line.cells = [word.text for word in (counted[0] if counted else line.words)]
-            if not (needed <= len(line.cells) <= width or fills_from_left):
-                line.doubt = _UNCLEAR_ROW.format(len(line.cells), width)
+            words = counted[0] if counted else _with_remark_joined(line.words, width)
+            line.cells = [word.text for word in words]
+            has_remark = len(words) == width + 1 == needed + 1 and not words[-1].is_value
+            if needed <= len(words) <= width or has_remark or fills_from_left:
+                continue
+            # A gap wider than any in the full rows would be the trace of an empty cell.
+            is_like = all(word.is_value == other.is_value for word, other in zip(words, full[0].words, strict=False))
+            if len(words) < needed and is_like and _widest_gap(line) <= widest_gap:
+                line.is_filled_from_left = True
+            else:
+                line.doubt = _UNCLEAR_ROW.format(len(words), width)
+
+
+def _widest_gap(line: Line) -> int:
+    return max([line.words[0].start, *(right.start - left.end for left, right in pairwise(line.words))])
+
+
+def _with_remark_joined(words: list[Word], width: int) -> list[Word]:
+    """Words that follow a full row of values are one remark."""
+    is_remark = len(words) > width and words[width - 1].is_value and not words[width].is_value
+    return [*words[:width], as_one(words[width:])] if is_remark else words

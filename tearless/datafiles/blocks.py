@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from tearless.datafiles.headers import has_unit, split_header
-from tearless.datafiles.headings import Header, find_header, holds_units, is_setting
+from tearless.datafiles.headings import UNITS_LABEL, Header, find_header, holds_units, is_setting
 from tearless.datafiles.ledger import excerpt
-from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row, number_in
+from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row, number_in, stem
 from tearless.datafiles.spelling import could_be_unit
 from tearless.datafiles.summaries import is_summary_label
 
@@ -15,6 +15,10 @@ PAGE_MARK = re.compile(r".*\bpage:? \d+( ?(of|/) ?\d+)?\W*|.*\bcontinued\W*", re
 _HEADS_SETTINGS = re.compile(r"(parameter|setting|key|field|item|property|constant|ch|channel)s?", re.IGNORECASE)
 _HEADS_RECORDS = re.compile(r"(compound|component|analyte|species|peak)s?", re.IGNORECASE)
 _HEADS_RESULTS = re.compile(r"(peak )?area|height|conc(entration|\.)?|yield|conversion|abs(orbance)?", re.IGNORECASE)
+_HEADS_FIGURES = re.compile(
+    r"value|estimate|guess|(std\.? )?error|low|high|(lower|upper)( bound| limit)?|min|max|mean|sd", re.IGNORECASE
+)
+_WITH_PHASE = re.compile(r"(?=\w\w)([A-Z][a-z]?\d*)+ ?\([gl]\)")
 # Rows enough to show a block's shape.
 _SAMPLE = 200
 
@@ -85,8 +89,12 @@ class Block:
         if self.header is None:
             return any(units) or _rises(series[0])
         names = self.header.names
-        if any(map(has_unit, names.texts[1:])) or self.header.units:
+        if any(map(has_unit, names.texts[1:])) or self.header.units or any(map(_HEADS_FIGURES.fullmatch, names.texts)):
             return False
+        # Under "phase" or "promoter", g and K are no units.
+        beside = names.text(series[0].first + 1)
+        if beside and not UNITS_LABEL.fullmatch(beside):
+            units = [unit if has_unit(row.label) else None for row, unit in zip(series, units, strict=True)]
         return 2 * sum(map(bool, units)) > len(units) and (len(set(units)) > 1 or TIME in names.kinds)
 
     @property
@@ -95,12 +103,9 @@ class Block:
         return f"row {row.number} ({excerpt(row.texts, 30)})"
 
 
-def stem(label: str) -> str:
-    """What the labels of a series share: "run" of "run 2" and "run B"."""
-    return re.sub(r"\d+|\b[A-Za-z]$", "", label)
-
-
 def _unit_of(row: Row) -> str | None:
+    if _WITH_PHASE.fullmatch(row.label):
+        return None
     if has_unit(row.label):
         return split_header(row.label)[1]
     beside = row.text(row.first + 1).strip("()[]")

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from tearless.datafiles.blocks import PAGE_MARK, stem
+from tearless.datafiles.blocks import PAGE_MARK
 from tearless.datafiles.headers import has_unit
 from tearless.datafiles.headings import Heading
-from tearless.datafiles.ledger import Ledger, excerpt, place
-from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row, number_in
+from tearless.datafiles.ledger import Ledger, excerpt, lines_named, place
+from tearless.datafiles.rows import BLANK, MISSING, NUMBER, TIME, VALUES, WORD, Row, number_in, stem
 from tearless.datafiles.summaries import find_summaries
 from tearless.errors import InputError
 
@@ -71,7 +71,7 @@ def _without_comments(rows: list[Row], first: Heading, ledger: Ledger) -> list[R
 
 
 def _without_summaries(rows: list[Row], ledger: Ledger) -> list[Row]:
-    summaries, unclear = find_summaries(rows)
+    summaries, unclear, namesakes = find_summaries(rows)
     if unclear:
         row, label = unclear[0]
         others = [other for other in rows if other not in summaries and other.has_values]
@@ -80,6 +80,13 @@ def _without_summaries(rows: list[Row], ledger: Ledger) -> list[Row]:
             f"{place(ledger.source, row.number)}: {label!r} marks a summary, or is the label of a measurement. Give "
             f"rows={_spans(rows, [other for other in others if other not in doubted])!r} to leave it out, or "
             f"rows={_spans(rows, others)!r} to read it as data."
+        )
+    if namesakes:
+        others = [row for row in rows if row.has_values and row not in summaries and row not in namesakes]
+        ledger.remarks.append(
+            f"{ledger.source}, {lines_named([row.number for row in namesakes])}: {namesakes[0].label!r} is read as the "
+            f"label of a measurement, since its numbers do not sum up the rows above. To leave it out, give "
+            f"rows={_spans(rows, others)!r}."
         )
     for row in rows:
         if row in summaries:
@@ -160,11 +167,11 @@ class _Sorter:
         if start == len(data):
             return
         shapes = {tuple(row.positions()) for row in data[:start]}
+        stems = {stem(row.label) for row in data[:start] if row.label}
         keys = [number_in(row, self.key) for row in data[max(start - 2, 0) : start + 1]]
         starts_again = len(keys) == 3 and keys[2] < keys[1] > keys[0]
         if starts_again or all(
-            stem(row.label) not in self.stems if row.label else tuple(row.positions()) not in shapes
-            for row in data[start:]
+            stem(row.label) not in stems if row.label else tuple(row.positions()) not in shapes for row in data[start:]
         ):
             self.ledger.remarks.append(
                 f"{place(self.ledger.source, data[start].number)}: {excerpt(data[start].texts)} stands apart from the "
@@ -247,7 +254,7 @@ def _check_one_series(
         notes = [row for row in between if not row.has_hash and tuple(row.texts) not in repeated]
         where = f"{place(ledger.source, later.number)}: {first.name!r} starts again"
         choice = f"rows={_spans(rows, data[:count])!r}"
-        if notes and not all(row in find_summaries(rows)[0] for row in notes):
+        if notes and not all(row in find_summaries(rows).found for row in notes):
             raise InputError(
                 f"{where} below {excerpt(notes[0].texts, 30)}, so this may be one table or two. Give {choice} for the "
                 f"first, or rows={_spans(rows, data)!r} for all as one."

@@ -26,6 +26,7 @@ from tearless.datafiles.times import UnclearTime, elapsed, is_clock, is_date
 from tearless.wording import listed
 
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -999.99, 9.9e37, 9.91e37)
+_THOUSANDS = re.compile(r"[.,]\d{3}(?!\d)")
 
 
 class _NotANumber(Exception):
@@ -41,6 +42,8 @@ class _Cells:
     kinds: str
     present: dict[int, Cell] = field(default_factory=dict)
     unit: str | None = None
+    # For cells in another unit than the column's, the factor that converts them.
+    factors: dict[int, float] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
 
@@ -116,7 +119,7 @@ def _unit_in_cells(column: _Cells) -> str | None:
     matches = {index: QUANTITY.fullmatch(cell) for index, cell in column.present.items() if isinstance(cell, str)}
     units = {match[2] for match in matches.values() if match}
     if len(units) != 1:
-        return None
+        return _common_time_unit(column, matches) if units else None
     (unit,) = units
     if stated is None:
         is_spaced = unit in ("K", "M", "L", "g") and all(match and " " in match[0] for match in matches.values())
@@ -124,9 +127,25 @@ def _unit_in_cells(column: _Cells) -> str | None:
         if not (is_whole and (is_unit(unit) or is_spaced)):
             return None
     elif unit != stated and not (unit == "%" and _is_per_cent(stated)):
-        return None
+        return _common_time_unit(column, matches)
     column.present |= {index: match[1] for index, match in matches.items() if match}
     return stated or unit
+
+
+def _common_time_unit(column: _Cells, matches: dict[int, re.Match[str] | None]) -> str | None:
+    """A notebook goes from "30 min" to "2 h". Such times are put in the header's unit, or else in the first."""
+    timed = {index: match for index, match in matches.items() if match}
+    sizes = {index: is_unit(match[2]) and seconds_in(match[2]) for index, match in timed.items()}
+    unit = column.heading.unit or next(iter(timed.values()))[2]
+    bare = [cell for index, cell in column.present.items() if index not in timed]
+    if not (all(sizes.values()) and (size := seconds_in(unit))):
+        return None
+    if column.heading.unit is None and any(cell not in ("0", 0.0) for cell in bare):
+        return None
+    column.present |= {index: match[1] for index, match in timed.items()}
+    column.factors = {index: (own or size) / size for index, own in sizes.items()}
+    column.remarks.append(f"times that carry a unit of their own are converted to {unit}")
+    return unit
 
 
 def _is_per_cent(unit: str | None) -> bool:
@@ -181,7 +200,7 @@ def _decimal_mark(
 
 
 def _has_two_readings(text: str) -> bool:
-    if "." not in text and "," not in text:
+    if not _THOUSANDS.search(text):
         return False
     point, comma = parse(text, "."), parse(text, ",")
     return None not in (point, comma) and point != comma
@@ -196,7 +215,7 @@ def _column(column: _Cells, decimal: str | None, rows: tuple[object, ...], optio
         else:
             per_cent = _is_per_cent(column.unit)
             for index, cell in column.present.items():
-                values[index] = _number(cell, decimal, per_cent)
+                values[index] = _number(cell, decimal, per_cent) * column.factors.get(index, 1.0)
     except (_NotANumber, UnclearTime) as reason:
         index = list(column.present)[reason.index] if isinstance(reason, UnclearTime) else index
         problem = f"{place(source, rows[index], heading.name)}: {str(column.cells[index])[:60]!r} {reason}."

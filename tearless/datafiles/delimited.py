@@ -21,6 +21,7 @@ def read_delimited(text: str, source: str, delimiter: str | None) -> tuple[list[
     """The rows that hold something, numbered by their line in the file, and the delimiter."""
     if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
         text, delimiter = text[declared.end() :], delimiter or declared[1]
+    text = _with_hash_comments(text)
     is_given = delimiter is not None
     delimiter = delimiter or _likeliest_delimiter(text)
     # Counting is far quicker than splitting. Runs of spaces cannot be counted this way, so they are counted later.
@@ -32,6 +33,12 @@ def read_delimited(text: str, source: str, delimiter: str | None) -> tuple[list[
     if delimiter == "\t" and not is_given and _is_padded_with_tabs(rows, text):
         return filled_rows(split_aligned(text, source), source), " "
     return _with_labview_units(_with_whole_header(rows, text, delimiter)), delimiter
+
+
+def _with_hash_comments(text: str) -> str:
+    """COMSOL puts % before its settings and its header. A single such line may be a name, as "% yield" is."""
+    top = re.match(r"(?:% .*\n){2,}", text)
+    return re.sub(r"(?m)^%", "#", top[0]) + text[top.end() :] if top else text
 
 
 def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:

@@ -63,8 +63,8 @@ def _without_summaries(rows: list[Row], label_of: dict[object, object], ledger: 
     judged = rows
     if any(isinstance(label, str) for label in label_of.values()):
         judged = [Row(row.number, [_cell(label_of[row.number]), *row.cells]) for row in rows]
-    summaries, unclear = find_summaries(judged)
-    for row, label in unclear:
+    summaries, unclear, namesakes = find_summaries(judged)
+    for row, label in [*unclear, *((row, row.label) for row in namesakes)]:
         ledger.remarks.append(
             f"{_SOURCE}, row {row.number}: {label!r} is read as data. If it is a summary, drop the row."
         )

@@ -13,7 +13,7 @@ from tearless.datafiles.spelling import could_be_unit, is_unit
 from tearless.errors import InputError
 from tearless.wording import listed
 
-_UNITS_LABEL = re.compile(r"(eng(ineering|\.)? ?)?units?:?|uom|einheit|y_unit_label", re.IGNORECASE)
+UNITS_LABEL = re.compile(r"(eng(ineering|\.)? ?)?units?:?|uom|einheit|y_unit_label", re.IGNORECASE)
 _OTHER_LABEL = re.compile(r"(long |short |tag ?)?names?|tags?|descri(ption|ptor)|comments?", re.IGNORECASE)
 _SETTING = re.compile(
     r"(operator|analyst|user|author|instrument|model|title|method|mode|project|file ?(name)?|notes?|comments?):?", re.I
@@ -76,12 +76,19 @@ def find_header(above: list[Row], used: set[int], names: Row | None = None) -> H
             descriptions.append(row)
         else:
             break
+    if units is None and index and _are_units_above(above[index - 1], names, used):
+        return Header(names, (), tuple(parts), above[index - 1], tuple(descriptions))
     groups: list[Row] = []
     for upper, lower in zip(reversed(above[:index]), reversed(above[: index + 1]), strict=False):
         if lower.after_gap or len(groups) == 2 or not _is_group(upper, names, used):
             break
         groups.insert(0, upper)
     return Header(names, tuple(groups), tuple(parts), units, tuple(descriptions))
+
+
+def _are_units_above(row: Row, names: Row, used: set[int]) -> bool:
+    is_over_all = len(used) > 1 and set(row.positions()) == used and not names.after_gap
+    return is_over_all and all(map(_is_unit_cell, row.texts)) and not any(map(has_unit, names.texts))
 
 
 def is_setting(row: Row) -> bool:
@@ -91,7 +98,7 @@ def is_setting(row: Row) -> bool:
 
 def holds_units(row: Row) -> bool:
     texts = [text for text in _texts(row) if text != "#"]
-    if texts and _UNITS_LABEL.fullmatch(texts[0]) and len(texts) > 1:
+    if texts and UNITS_LABEL.fullmatch(texts[0]) and len(texts) > 1:
         return texts[0].casefold() != "unit" or any(could_be_unit(unit_in_cell(text) or "") for text in texts[1:])
     if any(kind not in (WORD, MISSING, BLANK) and row.text(at) != "1" for at, kind in enumerate(row.kinds)):
         return False
@@ -148,7 +155,7 @@ def _names_row(above: list[Row], used: set[int]) -> Row | None:
 
 def _completes(row: Row, names: Row, covered: set[int], used: set[int]) -> bool:
     """The lower half of a merged header names what the upper half leaves blank or repeats."""
-    if row.has_values or MISSING in row.kinds or _UNITS_LABEL.fullmatch(row.label):
+    if row.has_values or MISSING in row.kinds or UNITS_LABEL.fullmatch(row.label):
         return False
     counts = Counter(names.texts)
     open_positions = [at for at in row.positions() if at in used and (at not in covered or counts[names.text(at)] > 1)]
@@ -233,7 +240,7 @@ def _is_unit_cell(text: str) -> bool:
 def _heading(position: int, text: str, stated: str, header: Header, source: str) -> Heading:
     """`stated` is the cell in the row of units."""
     name, unit = split_header(text)
-    below = None if stated in ("#", "--") or _UNITS_LABEL.fullmatch(stated) else unit_in_cell(stated)
+    below = None if stated in ("#", "--") or UNITS_LABEL.fullmatch(stated) else unit_in_cell(stated)
     if below and unit not in (None, below):
         if has_unit(text):
             where = place(source, (header.units or header.names).number, name)

@@ -6,7 +6,7 @@ from tearless.datafiles.blocks import Block, find_blocks, likely_tables
 from tearless.datafiles.body import measurements
 from tearless.datafiles.headers import split_header
 from tearless.datafiles.headings import Heading, find_header, holds_units, read_headings
-from tearless.datafiles.ledger import Ledger, excerpt, place
+from tearless.datafiles.ledger import Ledger, excerpt, lines_named, place
 from tearless.datafiles.options import Options
 from tearless.datafiles.panels import narrowed, without_side_notes
 from tearless.datafiles.rows import BLANK, NUMBER, VALUES, WORD, Row, number_in
@@ -58,8 +58,17 @@ def find_table(rows: list[Row], options: Options, ledger: Ledger) -> tuple[list[
     for row in [*top, *data]:
         if row.doubt:
             raise InputError(f"{place(source, row.number)}: {row.doubt}")
+    _remark_on_short_rows(data, ledger)
     _account_for_unnamed(data, headings, block, ledger)
     return headings, data
+
+
+def _remark_on_short_rows(rows: list[Row], ledger: Ledger) -> None:
+    if short := [row.number for row in rows if row.is_filled_from_left]:
+        ledger.remarks.append(
+            f"{ledger.source}, {lines_named(short)}: there are fewer values than columns, and the last columns are "
+            "taken to be the empty ones. If it is another, mark its cell with NA; if not, give delimiter=' '."
+        )
 
 
 def _chosen_block(rows: list[Row], options: Options, ledger: Ledger) -> Block:
@@ -152,6 +161,7 @@ def _transposed(block: Block, options: Options, ledger: Ledger) -> Block:
             raise InputError(f"{place(ledger.source, row.number)}: {row.doubt}")
         if row not in series:
             ledger.skip(row, "outside the table", "" if NUMBER in row.kinds else None)
+    _remark_on_short_rows(series, ledger)
     if options.layout is None:
         other = "layout='columns'" if block.header else "names=, for columns without a header"
         ledger.remarks.append(

@@ -17,16 +17,23 @@ _NO_RESULT = re.compile(
     re.IGNORECASE,
 )
 _POWER_OF_TEN = re.compile(r"(.*\d) ?[×xX*·⋅] ?10(?:\^\(?([-+−–]?\d+)\)?|([-+−–]\d+)|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
-_ANNOTATED = re.compile(r"(.*?\d%?) ?((?:±|\+/?-) ?[\d.,]+(?:[eE][-+]?\d+)? ?%?|[*†‡ᵃᵇᶜᵈᵉ]{1,3})")
+_UNCERTAINTY = r"(?:±|\+/?-) ?[\d.,]+(?:[eE][-+]?\d+)? ?%?"
+# Only after a decimal is a bracket an uncertainty: 2 (1) may be a label.
+_ANNOTATED = [
+    re.compile(rf"(.*?\d%?) ?({_UNCERTAINTY}|\({_UNCERTAINTY}\)|[*†‡ᵃᵇᶜᵈᵉ]{{1,3}}|(?<= )# .*)"),
+    re.compile(r"(.*[.,]\d+) ?(\([\d.,]+\))"),
+]
 QUANTITY = re.compile(r"([-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?([^\d\s.,].*)")
-_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+PLAIN_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 _MINUS = str.maketrans("−–‐‑’", "----'")
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     mark = re.escape(decimal)
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{grouping} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
-    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+    # A single group before an exponent is the decimals: 1.000E-01 has one reading.
+    scientific = rf"(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{scientific}|{grouped}(?:{mark}\d*(?:[eEdD][+-]?\d+)?)?)", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -43,14 +50,16 @@ def is_no_result(cell: Cell) -> bool:
 
 
 def without_annotation(text: str) -> tuple[str, str]:
-    """A number, and the uncertainty or the footnote's mark that follows it."""
-    match = _ANNOTATED.fullmatch(text) if len(text) < 60 else None
-    return (match[1], match[2]) if match and is_number(match[1].removesuffix("%")) else (text, "")
+    """A number, and the uncertainty, the footnote's mark or the comment that follows it."""
+    for pattern in _ANNOTATED if len(text) < 60 and not PLAIN_NUMBER.fullmatch(text) else ():
+        if (match := pattern.fullmatch(text)) and is_number(match[1].removesuffix("%")):
+            return match[1], match[2]
+    return text, ""
 
 
 def parse(text: str, decimal: str) -> float | None:
     """The number, or None if the text is not one under this decimal mark."""
-    if decimal == "." and _PLAIN.fullmatch(text):
+    if decimal == "." and PLAIN_NUMBER.fullmatch(text):
         return float(text)
     if "10" in text and (power := _POWER_OF_TEN.fullmatch(text)):
         text = f"{power[1]}e{unicodedata.normalize('NFKC', power[2] or power[3] or power[4])}"

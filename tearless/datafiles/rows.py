@@ -7,7 +7,15 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from tearless.datafiles.grid import MAX_CELLS, Cell, Unreadable, text_of, too_large
-from tearless.datafiles.numerals import QUANTITY, is_missing, is_no_result, is_number, parse, without_annotation
+from tearless.datafiles.numerals import (
+    PLAIN_NUMBER,
+    QUANTITY,
+    is_missing,
+    is_no_result,
+    is_number,
+    parse,
+    without_annotation,
+)
 from tearless.datafiles.spelling import could_be_unit
 from tearless.datafiles.times import is_time
 
@@ -23,7 +31,7 @@ _HASH_LABEL = re.compile(r"# ?(\d[\w.-]*( .*)?|[A-Za-z]{1,3}-?\d[\w.-]*|[A-Z])")
 
 def kind_of(cell: Cell) -> str:
     if isinstance(cell, str):
-        return _kind_of_text(cell)
+        return NUMBER if PLAIN_NUMBER.fullmatch(cell) else _kind_of_text(cell)
     return FAULT if isinstance(cell, Unreadable) else NUMBER
 
 
@@ -46,6 +54,7 @@ def _kind_of_text(text: str) -> str:
 class Row:
     """`doubt` says why the cells may not be in their true columns. `after_gap` is true below a blank row or a rule.
 
+    `is_filled_from_left` marks a short row whose spaces do not show which cell is empty.
     `merged` gives, for each cell that a workbook merges with those to its right, the position of the last.
     """
 
@@ -54,6 +63,7 @@ class Row:
     doubt: str | None = None
     after_gap: bool = False
     merged: dict[int, int] | None = None
+    is_filled_from_left: bool = False
     kinds: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -121,6 +131,11 @@ class Row:
         """A copy in which all other cells are blank."""
         kept = set(positions)
         return replace(self, cells=[cell if position in kept else "" for position, cell in enumerate(self.cells)])
+
+
+def stem(label: str) -> str:
+    """What the labels of a series share: "run" of "run 2" and "run B"."""
+    return re.sub(r"\d+|\b[A-Za-z]$", "", label)
 
 
 def number_in(row: Row, position: int) -> float:

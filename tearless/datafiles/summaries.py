@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tearless.datafiles.rows import BLANK, NUMBER, WORD, Row, number_in
+from tearless.datafiles.rows import BLANK, NUMBER, WORD, Row, number_in, stem
 
 _Statistic = Callable[[NDArray[np.float64]], list[float]]
 # Checking every label in the middle of a long record against all the rows above would take too long.
@@ -55,18 +56,29 @@ def is_summary_label(text: str) -> bool:
     return len(text) < 60 and bool(_ANY_LABEL.fullmatch(text))
 
 
-def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
-    """The rows that are summaries, and those that may be either, each with its label."""
+class Summaries(NamedTuple):
+    """`unclear` rows may be summaries or measurements. `namesakes` are measurements with the label of a summary."""
+
+    found: set[Row]
+    unclear: list[tuple[Row, str]]
+    namesakes: list[Row]
+
+
+def find_summaries(rows: list[Row]) -> Summaries:
     labels = {row: position for row in rows if (position := _label_position(row)) is not None}
     companions = {row for row in rows if _is_companion(row)} | _closing_statistics(rows, labels)
     plain = [index for index, row in enumerate(rows) if row not in labels and row.has_values and row not in companions]
     if not plain:
-        return set(), []
+        return Summaries(set(), [], [])
     last = plain[-1]
     # A column with such a word in its first row has nothing to sum up there, so the words are its labels.
     own_words = {labels[row] for row in rows[: plain[0]] if row in labels and not _is_clear(row.text(labels[row]))}
     numeric = {at for at in set(labels.values()) if all(rows[index].kind(at) != WORD for index in plain)}
+    # Among Anna and Ben, Max may be one more name. Among R1 and R2 it breaks the series.
+    names = {row.label for row in rows if row.has_values and row not in labels} if labels else {""}
+    has_free_names = "" not in names and (len(names) == 1 or len(set(map(stem, names))) > 1)
     found: set[Row] = set()
+    namesakes: list[Row] = []
     data: list[Row] = []
     unclear, start, is_set_off = [], 0, False
     for index, row in enumerate(rows):
@@ -80,18 +92,17 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
             in_numbers = position in numeric and (is_first or rows[plain[0]].kind(position) != BLANK)
             is_placed = (is_first and (is_set_off or follows)) or (in_numbers and (is_clear or is_last or follows))
             has_enough = len(data) > 1 or (data and (is_set_off or follows))
-            if has_enough and (
+            is_suspect = is_first and row.has_values and (is_clear or (is_last and position not in own_words))
+            if is_suspect and has_free_names and not (is_placed or in_numbers) and _is_namesake(row, data, start):
+                namesakes.append(row)
+            elif has_enough and (
                 is_placed
                 or (is_clear and is_first and is_last)
                 or _sums_up(row, position, data, start, len(data) if is_last else _LARGEST_GROUP)
             ):
                 found.add(row)
                 continue
-            if (
-                is_first
-                and row.has_values
-                and (is_clear or (in_numbers and not data) or (is_last and position not in own_words))
-            ):
+            elif is_suspect or (is_first and row.has_values and in_numbers and not data):
                 unclear.append((row, label))
                 continue
         elif (row in companions and (follows or (is_below and row.label != "N"))) or (
@@ -105,7 +116,32 @@ def find_summaries(rows: list[Row]) -> tuple[set[Row], list[tuple[Row, str]]]:
     found |= {row for row, following in pairwise(rows) if following in found and _is_count(row)}
     # Max is a person or a level if it also stands among the measurements.
     known = {row.text(labels[row]) for row in data if row in labels}
-    return found, [(row, label) for row, label in unclear if label not in known]
+    return Summaries(found, [(row, label) for row, label in unclear if label not in known], namesakes)
+
+
+def _is_namesake(row: Row, data: list[Row], start: int) -> bool:
+    """Whether a label such as Max or SD may be a name, and none of the row's numbers is what the summary would be."""
+    if _is_clear(row.label) and row.label != "SD":
+        return False
+    statistic = _statistic_of(row.label)
+    groups = [group for group in (data[start:], data) if len(group) > 1]
+    if any(_agrees(row, [at], group, statistic) for at in row.positions(NUMBER) for group in groups):
+        return False
+    return (
+        not groups
+        or statistic is not _spread
+        or not any(_is_like_spread(row, at, data) for at in row.positions(NUMBER))
+    )
+
+
+def _is_like_spread(row: Row, position: int, data: list[Row]) -> bool:
+    """Far smaller than any measurement, as a standard deviation is even if a row was left out of it."""
+    sizes = [abs(number_in(other, position)) for other in data if other.kind(position) == NUMBER]
+    return bool(sizes) and abs(number_in(row, position)) < min(min(sizes) / 2, max(sizes) - min(sizes))
+
+
+def _statistic_of(label: str) -> _Statistic:
+    return next(statistic for pattern, statistic in _CLEAR_LABELS + _AMBIGUOUS_LABELS if pattern.fullmatch(label))
 
 
 def _closing_statistics(rows: list[Row], labels: dict[Row, int]) -> set[Row]:
@@ -138,7 +174,7 @@ def _is_count(row: Row) -> bool:
 def _sums_up(row: Row, position: int, data: list[Row], start: int, most: int) -> bool:
     """Whether the row's numbers are what its label says of all the rows above, of their last group or of a few."""
     label = row.text(position)
-    statistic = next(statistic for pattern, statistic in _CLEAR_LABELS + _AMBIGUOUS_LABELS if pattern.fullmatch(label))
+    statistic = _statistic_of(label)
     positions = [at for at in row.positions(NUMBER) if at > position] or row.positions(NUMBER)
     counts = {len(data) - start, len(data), *(range(2, 7) if _is_clear(label) else ())}
     return any(_agrees(row, positions, data[-count:], statistic) for count in counts if 1 < count <= most)

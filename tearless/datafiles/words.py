@@ -3,16 +3,22 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from tearless.datafiles.grid import MAX_CELLS, tidy, too_large
+from tearless.datafiles.numerals import PLAIN_NUMBER
 from tearless.datafiles.rows import MISSING, NUMBER, VALUES, WORD, kind_of
 from tearless.datafiles.spelling import could_be_unit, is_unit
 from tearless.datafiles.summaries import is_summary_label
 from tearless.datafiles.times import is_date, is_time
 
 _WORD = re.compile(r'"[^"]*"(?!\S)|[^\s│┆┃║]+')
+_ONLY_NUMBERS = re.compile(rf" *(?:{PLAIN_NUMBER.pattern}(?: +|$))+", re.ASCII)
+_SINGLE_SPACE = re.compile(r"\d [-\d]")
+# Fortran's fixed widths leave no space before a minus sign.
+_RUN_TOGETHER = re.compile(r"(?<=\d[ED][-+]\d\d)(?=-\d?\.\d)")
 
 
 class Word(NamedTuple):
@@ -36,9 +42,13 @@ class Line:
     after_gap: bool
     cells: list[str] = field(default_factory=list)
     doubt: str | None = None
+    is_filled_from_left: bool = False
+    is_only_numbers: bool = False
 
-    @property
+    @cached_property
     def is_data(self) -> bool:
+        if self.is_only_numbers:
+            return True
         kinds = [kind_of(word.text) for word in self.words]
         count = sum(kind in VALUES + MISSING for kind in kinds)
         if self.is_comment or not any(kind in VALUES for kind in kinds) or self.is_setting:
@@ -56,6 +66,8 @@ class Line:
 
     @property
     def is_summary(self) -> bool:
+        if self.is_only_numbers:
+            return False
         is_labelled = is_summary_label(self.phrases[0].text) or is_summary_label(self.words[0].text)
         return is_labelled and any(kind_of(word.text) in VALUES for word in self.words)
 
@@ -63,17 +75,27 @@ class Line:
 def read_lines(text: str, source: str) -> Iterator[Line]:
     count, is_gap = 0, False
     for number, raw in enumerate(text.split("\n"), start=1):
-        line = re.sub(r"(?<=\d) x (?=10)", " × ", raw.expandtabs())
-        sign = re.match(r"\s*(#+(?![\w#/])|#(?=[^\W\d]{4}|[a-z]\b|[^\W\d]+[(\[])|%(?=\s))", line)
-        if sign and line[sign.end() :].strip():
-            line = " " * sign.end() + line[sign.end() :]
-        found = [Word(*match.span(), tidy(match[0].strip('"'))) for match in _WORD.finditer(line)]
-        if (count := count + len(found)) > MAX_CELLS:
+        line = _read_line(number, raw.expandtabs(), is_gap)
+        if (count := count + len(line.words)) > MAX_CELLS:
             raise too_large(source, f"more than {MAX_CELLS:,} cells")
-        if found:
-            words = _joined_where(found, _are_one_cell)
-            yield Line(number, words, words if '"' in line else phrases_of(words), bool(sign), is_gap)
-        is_gap = not found
+        if line.words:
+            yield line
+        is_gap = not line.words
+
+
+def _read_line(number: int, text: str, after_gap: bool) -> Line:
+    # Nearly every line of a long record is of this kind, and needs no closer look.
+    if _ONLY_NUMBERS.fullmatch(text):
+        words = [Word(*match.span(), match[0]) for match in _WORD.finditer(text)]
+        phrases = phrases_of(words) if _SINGLE_SPACE.search(text) else words
+        return Line(number, words, phrases, False, after_gap, is_only_numbers=True)
+    text = _RUN_TOGETHER.sub(" ", re.sub(r"(?<=\d) x (?=10)", " × ", text))
+    sign = re.match(r"\s*(#+(?![\w#/])|#(?=[^\W\d]{4}|[a-z]\b|[^\W\d]+[(\[])|%(?=\s))", text)
+    if sign and text[sign.end() :].strip():
+        text = " " * sign.end() + text[sign.end() :]
+    found = [Word(*match.span(), tidy(match[0].strip('"'))) for match in _WORD.finditer(text)]
+    words = _joined_where(found, _are_one_cell)
+    return Line(number, words, words if '"' in text else phrases_of(words), bool(sign), after_gap)
 
 
 def as_one(words: list[Word]) -> Word:

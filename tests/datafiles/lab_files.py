@@ -650,8 +650,8 @@ SETTLED = {
         {"layout": "rows"},
         {"X": X["X"]},
     ),
-    "a last row named Max": (
-        NAMED.replace("Rh", "Max"),
+    "a series that ends in Max": (
+        NAMED.replace("Pt", "R1").replace("Pd", "R2").replace("Rh", "Max"),
         "rows='2:3' to leave it out, or rows='2:4'",
         {"rows": "2:4"},
         X,
@@ -663,8 +663,8 @@ SETTLED = {
         {"rows": "2:4"},
         X,
     ),
-    "a short pasted row": (
-        "t A B\n0 1.0 0.0\n10 0.6\n",
+    "a short pasted row with a gap": (
+        "t A B\n0 1.0 0.0\n10   0.6\n",
         "row 3.*delimiter=' '",
         {"delimiter": " "},
         {"A": (None, [1, 0.6]), "B": (None, [0, nan])},
