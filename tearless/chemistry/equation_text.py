@@ -16,14 +16,16 @@ from tearless.quantities.values import VULGAR_FRACTIONS
 Terms = tuple[tuple[float, str], ...]
 
 _DASH = "[-–—−]"
-_TWO_WAY = re.compile(rf"<(?:{_DASH}+|=+)>|[⇌⇋⇄⇆↔⟷⇔⟺]")
-_ARROW = re.compile(rf"{_TWO_WAY.pattern}|{_DASH}+>|=+>|[→⟶⇒⟹➔➝]")
+_TWO_WAY = re.compile(rf"<(?:{_DASH}+|=+)>|[⇌⇋⇄⇆↔⟷⇔⟺]\ufe0f?")
+# Word's own arrow is a private character, and a messenger puts a selector after one.
+_ARROW = re.compile(rf"{_TWO_WAY.pattern}|{_DASH}+>|=+>|[→⟶⇒⟹➔➝➜➞➡\uf0e0]\ufe0f?")
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
-_NUMBER = rf"\d+\s*/\s*[1-9]\d*|\d*[{VULGAR_FRACTIONS}]|{_DECIMAL}"
+_NUMBER = rf"\d+\s*[/⁄]\s*[1-9]\d*|\d*[{VULGAR_FRACTIONS}]|{_DECIMAL}"
 _TIMES = r"\s*[*·×]\s*|\s+"
 _PLAIN_COEFFICIENT = re.compile(rf"(?:({_NUMBER})|\(\s*({_NUMBER})\s*\))(?:{_TIMES}|(?![\d.,/]))(\S.*)", re.S)
 # In 2E+3S the E is a species.
 _WITH_EXPONENT = re.compile(rf"({_DECIMAL}[eE][-+]?\d{{1,2}})(?:{_TIMES}|(?<!\+\d)(?=[^\W\d]))(\S.*)", re.S)
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _NOTHING = ("", "∅", "Ø")
 # Without the species: a plus between spaces always separates, and one that touches a name does unless it is a charge.
 _PLUS = re.compile(
@@ -110,7 +112,7 @@ def _splits(text: str) -> Iterator[tuple[str, str, bool]]:
         start, end = arrows[0].span()
         is_reversible = bool(_TWO_WAY.fullmatch(arrows[0][0]))
         # The first dash of OH-->X may be a charge.
-        starts = [start] if is_reversible else range(start, max(end - 1, start + 1))
+        starts = range(start, end - 1) if arrows[0][0].endswith(">") and not is_reversible else [start]
         yield from ((text[:first], text[end:], is_reversible) for first in starts)
         return
     # An equals sign is an arrow only where there is no other, since it may be a bond: CH2=CH2.
@@ -123,7 +125,7 @@ def _splits(text: str) -> Iterator[tuple[str, str, bool]]:
 def _coefficient(text: str) -> float:
     if text[-1] in VULGAR_FRACTIONS:
         return float(text[:-1] or 0) + unicodedata.numeric(text[-1])
-    return float(Fraction("".join(text.split())))
+    return float(Fraction("".join(text.split()).replace("⁄", "/")))
 
 
 def _counted(term: str) -> Iterator[tuple[float, str]]:
@@ -162,6 +164,7 @@ def _terms_among(side: str, species: Collection[str]) -> list[Terms]:
         for last in range(first + 1, min(first + most_pieces, len(pieces)) + 1):
             term = "+".join(pieces[first:last]).strip()
             for coefficient, name in (1.0, term), *_counted(term):
+                name = name if name in species else name.translate(_SUBSCRIPTS)
                 if coefficient and name in species:
                     found += [((coefficient, name), *rest) for rest in from_piece(last)]
         return sorted(found, key=_rank)[:4]

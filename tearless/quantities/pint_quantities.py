@@ -11,7 +11,7 @@ import pint
 
 from tearless.errors import InputError
 from tearless.quantities.unit_names import BASE_UNITS, NamedUnit, named_unit, unit_in
-from tearless.quantities.unit_text import ExcessivePower, UnitReading, parse_unit, warn_user
+from tearless.quantities.unit_text import ExcessivePower, UnitReading, parse_unit, second_reading, warn_user
 
 registry = pint.get_application_registry()
 _OWN_PREFIX = "tearless_"
@@ -72,7 +72,10 @@ def _name_in(home: Any, unit: NamedUnit) -> str:
 
 @cache
 def _container(home: Any, text: str) -> Any:
-    reading = parse_unit(text)
+    return _container_of(home, parse_unit(text))
+
+
+def _container_of(home: Any, reading: UnitReading) -> Any:
     powers: dict[str, float] = {}
     for unit, power in reading.product:
         # Within a product a degree is a difference.
@@ -140,6 +143,8 @@ def _conversion(quantity: Any, target: Any) -> tuple[Any, Any]:
     if home.get_dimensionality(units) != quantity.dimensionality:
         if (twin := _twin_for(quantity, reading)) is not None:
             quantity = twin
+        elif (other := second_reading(target)) and other.powers == dict(quantity.dimensionality):
+            reading, units = other, _container_of(home, other)
         elif (own := _as_pint_reads(home, target)) is not None and own.dimensionality == quantity.dimensionality:
             return quantity, own
     if quantity._bases and reading.basis and reading.basis not in quantity._bases:

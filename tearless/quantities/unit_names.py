@@ -41,6 +41,7 @@ _TEMPERATURE, _TIME = _powers(0, 0, 0, 1), _powers(0, 0, 0, 0, 1)
 _PRESSURE, _ENERGY, _POWER = _powers(1, -1, 0, 0, -2), _powers(1, 2, 0, 0, -2), _powers(1, 2, 0, 0, -3)
 _ATMOSPHERE, _POUND, _FOOT, _GALLON, _BTU = 101325.0, 0.45359237, 0.3048, 3.785411784e-3, 1055.056
 _PSI = _POUND * 9.80665 / 0.0254**2
+_KGF_PER_CM2 = 98066.5
 _PREFIXES = {"c": ("centi", 1e-2), "d": ("deci", 0.1), "m": ("milli", 1e-3), "k": ("kilo", 1e3), "M": ("mega", 1e6)}
 
 # By exact spelling, and by spelling in any letter case.
@@ -60,27 +61,29 @@ def _add(unit: NamedUnit, exact: str = "", any_case: str = "", prefixes: str = "
 _add(NamedUnit("meter", 1, _LENGTH), "m", prefixes="cdm")
 _add(NamedUnit("gram", 1e-3, _MASS), "g gm gms", prefixes="mk")
 _add(NamedUnit("mole", 1, _AMOUNT), "mol", "mol mole moles", "mk")
-_add(NamedUnit("kelvin", 1, _TEMPERATURE), "K")
+_add(NamedUnit("kelvin", 1, _TEMPERATURE), "K", "kelvin kelvins")
 _add(NamedUnit("second", 1, _TIME), "s", "sec secs")
 _add(NamedUnit("minute", 60, _TIME), "Min Mins", "min mins")
 _add(NamedUnit("hour", 3600, _TIME), "h", "hr hrs hour hours")
 _add(NamedUnit("day", 86400, _TIME), "d", "day days")
 _add(NamedUnit("year", 365.25 * 86400, _TIME), "y", "yr year")
-_add(NamedUnit("liter", 1e-3, _VOLUME), "L l", "liter litre liters litres ltr", "m")
+_add(NamedUnit("liter", 1e-3, _VOLUME), "L l", "liter litre liters litres ltr lit", "mk")
 _add(NamedUnit("pascal", 1, _PRESSURE), "Pa", prefixes="kM")
 _add(NamedUnit("bar", 1e5, _PRESSURE), "", "bar bara")
 _add(NamedUnit("standard_atmosphere", _ATMOSPHERE, _PRESSURE), "", "atm atma")
 _add(NamedUnit("joule", 1, _ENERGY), "J", prefixes="kM")
 _add(NamedUnit("calorie", 4.184, _ENERGY), "cal", prefixes="k")
 _add(NamedUnit("watt", 1, _POWER), "W", prefixes="kM")
-_add(NamedUnit("degree_Celsius", 1, _TEMPERATURE, 273.15), "°C ℃ oC", "degc °c")
-_add(NamedUnit("degree_Fahrenheit", 5 / 9, _TEMPERATURE, 459.67 * 5 / 9), "°F ℉ oF", "degf °f")
-_add(NamedUnit("degree_Rankine", 5 / 9, _TEMPERATURE), "°R", "degr")
+_add(NamedUnit("degree_Celsius", 1, _TEMPERATURE, 273.15), "°C ℃ oC", "degc °c celsius centigrade")
+_add(NamedUnit("degree_Fahrenheit", 5 / 9, _TEMPERATURE, 459.67 * 5 / 9), "°F ℉ oF", "degf °f fahrenheit")
+_add(NamedUnit("degree_Rankine", 5 / 9, _TEMPERATURE), "°R", "degr rankine")
 _add(NamedUnit("percent", 0.01, ()), "%", "percent pct")
 
-_add(NamedUnit("foot", _FOOT, _LENGTH), "ft")
+_add(NamedUnit("foot", _FOOT, _LENGTH), "", "ft")
 _add(NamedUnit("torr", _ATMOSPHERE / 760, _PRESSURE), "", "torr")
-_add(NamedUnit("pound_force_per_square_inch", _PSI, _PRESSURE), "", "psi psia")
+_add(NamedUnit("millitorr", _ATMOSPHERE / 760e3, _PRESSURE), "mTorr mtorr")
+_add(NamedUnit("technical_atmosphere", _KGF_PER_CM2, _PRESSURE), "ata")
+_add(NamedUnit("pound_force_per_square_inch", _PSI, _PRESSURE), "", "psi psia psid")
 _add(NamedUnit("pound", _POUND, _MASS), "", "lb lbs lbm lb_m")
 _add(NamedUnit("million_pound", 1e6 * _POUND, _MASS), "", "mmlb mmlbs")
 _add(NamedUnit("metric_ton", 1e3, _MASS), "t te", "tonne tonnes")
@@ -92,9 +95,18 @@ _add(NamedUnit("MMBtu", 1e6 * _BTU, _ENERGY), "", "mmbtu")
 _add(NamedUnit("centipoise", 1e-3, _powers(1, -1, 0, 0, -1)), "cp cP")
 for _symbol, _size in ("lb", 1e3 * _POUND), ("kg", 1e3), ("g", 1):
     _add(NamedUnit(f"{_symbol}mol", _size, _AMOUNT), "", " ".join(_symbol + "mol" + e for e in ("", "s", "e", "es")))
-for _spellings in "kg Kg KG", "kJ KJ kj", "kW KW Kw kw", "kPa KPa kpa Kpa KPA kPaa", "MPa Mpa MPaa", "kcal Kcal KCal":
+for _spellings in (
+    "kg Kg KG kgs Kgs",
+    "kL KL",
+    "kJ KJ kj",
+    "kW KW Kw kw",
+    "kPa KPa kpa Kpa KPA kPaa",
+    "MPa Mpa MPaa",
+    "kcal Kcal KCal",
+):
     _add(_EXACT[_spellings.split()[0]], _spellings)
-_add(_EXACT["kmol"], "Kmol Kmole")
+_add(_EXACT["kmol"], "Kmol Kmole KMOL KMOLE kMol")
+_add(_EXACT["mmol"], "mMol")
 
 # There is one barrel. Pint's own is the smaller one of brewers.
 _BARREL = NamedUnit("oil_barrel", 42 * _GALLON, _VOLUME)
@@ -117,6 +129,7 @@ for _name, _size, _spellings in [
     ("psi", _PSI, "psig"),
     ("kilopascal", 1e3, "kpag"),
     ("atmosphere", _ATMOSPHERE, "atmg"),
+    ("technical_atmosphere", _KGF_PER_CM2, "atü"),
 ]:
     _add(NamedUnit(f"{_name}_gauge", _size, _PRESSURE, _ATMOSPHERE, convention=_GAUGE), "", _spellings)
 _add(NamedUnit("megapascal_gauge", 1e6, _PRESSURE, _ATMOSPHERE, convention=_GAUGE), "MPag MPaG")
@@ -134,8 +147,8 @@ _add(_gas("normal_cubic_meter", 1, 273.15, _NORMAL))
 for _name, _size in ("thousand", 1e3), ("million", 1e6):
     _add(_gas(f"{_name}_normal_cubic_meter", _size, 273.15, _NORMAL))
     _add(_gas(f"{_name}_standard_cubic_meter", _size, 288.15, _METRIC))
-_add(_gas("normal_liter", 1e-3, 273.15, _NORMAL), "NL Nl")
-_add(_gas("normal_milliliter", 1e-6, 273.15, _NORMAL), "NmL Nml Ncc", "scc")
+_add(_gas("normal_liter", 1e-3, 273.15, _NORMAL), "NL Nl Ln ln")
+_add(_gas("normal_milliliter", 1e-6, 273.15, _NORMAL), "NmL Nml Ncc mLn mln", "scc")
 _add(_gas("standard_cubic_meter", 1, 288.15, _METRIC), "", "scm")
 for _name, _size, _spelling in ("", 1, "scf"), ("thousand_", 1e3, "kscf"), ("million_", 1e6, "mmscf"):
     _add(_gas(f"{_name}standard_cubic_foot", _size * _FOOT**3, 519.67 * 5 / 9, _FIELD), "", _spelling)
@@ -176,6 +189,8 @@ _ABBREVIATIONS = {
     "gpm": "gal/min", "usgpm": "gal/min", "gph": "gal/h", "gpd": "gal/d", "mgd": "MMgal/d", "lpm": "L/min",
     "lph": "L/h", "lps": "L/s", "ccm": "cc/min", "cfm": "ft^3/min", "acfm": "ft^3/min", "cfh": "ft^3/h",
     "cfs": "ft^3/s", "cuft": "ft^3", "sqft": "ft^2", "pph": "lb/h", "btuh": "Btu/h",
+    "cum": "m^3", "cbm": "m^3", "mld": "megaliter/d", "pcf": "lb/ft^3", "mmkcal": "Gcal", "kta": "kt/yr",
+    "mmscmd": "MMSm3/d",
     "bpd": "bbl/d", "bph": "bbl/h", "bpsd": "bbl/d", "kbpd": "kbbl/d", "mbpd": "kbbl/d", "mmbpd": "MMbbl/d",
     "tpa": "t/yr", "ktpa": "kt/yr", "mtpa": "megatonne/yr", "tph": "tonne/h", "tpd": "tonne/d",
     "tpy": "tonne/yr", "mtpd": "t/d",
@@ -184,7 +199,7 @@ _ABBREVIATIONS = {
     "mmscfd": "MMscf/d", "mmscfh": "MMscf/h", "scmh": "scm/h", "scmd": "scm/d",
 }  # fmt: skip
 DOUBTFUL_ABBREVIATIONS = {"tph", "tpd", "tpy", "mtpa", "mbpd", "mscfd", "mscfh"}
-_EXACT_ABBREVIATIONS = {"Pas": "Pa*s", "mPas": "mPa*s"}
+_EXACT_ABBREVIATIONS = {"Pas": "Pa*s", "mPas": "mPa*s", "Ns": "N*s", "HP": "hp"}
 # What a mass or a volume is of changes nothing in its size: gcat, kg_cat, gDW.
 LABELS = r"(?i:catalyst|cat|dw|dcw|cdw|vss|cells?|biomass|bed|reactor)"
 _LABELLED = re.compile(rf"([mk]?g|lb|m?L)_?{LABELS}")

@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -48,7 +49,7 @@ _OPERATOR = re.compile(r"\s*(/|\*(?!\*))\s*")
 _JOINT = re.compile(rf"\s*[·⋅∙•×]\s*|[-.](?={_LETTER}|[°℃℉(])|\s*(?={_LETTER}|[°%‰℃℉(])")
 _MEGA_OR_MILLI = {"ML", "Ml", "MM", "Mm", "Mg", "Mmol", "Ms"}
 # The symbols that are run together below a slash, as in kJ/kgK.
-_GLUED = re.compile(r"([km]?mol|lbmol|min|atm|bar|k?Pa|k?cal|k?[JW]|kg|lb|[cd]m|ft|hr|[gLlmhsK])")
+_GLUED = re.compile(r"([km]?mol|lbmol|min|atm|bar|k?Pa|k?cal|k?[JW]|kg|lb|[cd]m|m[Ll]|ft|hr|[gLlmhsdKCFR])")
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,16 @@ def process_unit(text: str) -> UnitReading:
     return reading
 
 
+def second_reading(text: str) -> UnitReading | None:
+    """What a spelling means where its first reading has the wrong dimension, as kg/cm2 has for a pressure."""
+    text = plain_text(text)
+    for pattern, meaning in _SECOND_READINGS:
+        if pattern.search(text):
+            with suppress(InputError):
+                return process_unit(pattern.sub(meaning, text))
+    return None
+
+
 def read_unit(text: str) -> tuple[float, float, Dimension]:
     """The factor and offset that take a value in this unit to SI, and the unit's dimension."""
     reading = process_unit(text)
@@ -201,6 +212,18 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"/ ?100 ?(?:m[Ll]|cc)\b", "/dL"),
     (r"/ ?100 ?g\b", "/hectogram"),
     (r"(?i)(scf|bbl|m\^?3)/D$", r"\1/d"),
+    (r"^[bB]/[dD]$", "bbl/d"),
+    (r"^(?:T|TE)(?=/(?i:h|hr|d|day|yr|year)$)", "t"),
+    (r"(?<=/)H$", "h"),
+    (rf"^[aA]m{_CUBED}(?=/)", "m^3"),
+    (r"(?i)\b(metric|short|long) ton(?:ne)?s?\b", lambda match: f"{match[1].lower()}_ton"),
+    (r"(?i)\bU\.?S\.? gal(?:lons?)?\b", "gal"),
+    (r"(?i)\b(?:imp\.?|imperial|UK) gal(?:lons?)?\b", "imperial_gallon"),
+    (r"(?i)^(?:(?-i:MM)|million) (btu|lbs?|scf|bbl|gal|kcal)\b", r"MM\1"),
+    (r"(?i)^kgf?/cm\^?2 ?\(?(?:g|gauge)\)?$", "technical_atmosphere_gauge"),
+    (r"(?i)^kgf?/cm\^?2 ?\(?(?:a|abs)\)?$", "technical_atmosphere"),
+    (r"(?i)^(mm|cm|in)\.? ?w\.?[cg]\.?$", lambda match: f"{match[1].lower()}H2O"),
+    (r"^(m[Ll]|cc|[Ll]|c?m\^?3)(/\w+) ?\(STP\)$", r"\1(STP)\2"),
     (r"(?i)^(?:% ?\(?w/v\)?|w/v ?%)$", "percent_weight_per_volume"),
     *(
         (rf"(?i)^{form}$", _marked_ratio(basis))
@@ -215,24 +238,26 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (rf"(?i){_ALONE}(?:deg(?:rees?)?\.?|°) ?([CFRK]){_ENDS}", lambda match: f"°{match[1].upper()}"),
     (r"(?i)\bdeg(?:rees?)? (celsius|fahrenheit|rankine|kelvin)\b", lambda match: match[1].lower()),
     (r"(?i)\b(mm|cm|in) ?(hg|h2o)\b", lambda m: m[1].lower() + m[2].upper().replace("HG", "Hg")),
-    (rf"{_ALONE}([mk]?g|lb|m?L|[cd]?m\^?3)(?:[ _-]?{LABELS}\.?|[ ]?\({LABELS}\.?\)){_ENDS}", r"\1"),
+    (rf"{_ALONE}([mk]?g|lb|m?L|[cd]?m\^?3)(?:(?:[ _-]?| of ){LABELS}\.?|[ ]?\({LABELS}\.?\)){_ENDS}", r"\1"),
     (rf"{_ALONE}N[mM]{_CUBED}", "normal_cubic_meter"),
     (rf"{_ALONE}(k|MM)([NS])m{_CUBED}", lambda m: f"{_MULTIPLES[m[1]]}_{_REFERENCES[m[2]]}_cubic_meter"),
     (rf"{_ALONE}MMm{_CUBED}", "million_cubic_meter"),
     (rf"{_ALONE}Ncm{_CUBED}", "NmL"),
     (rf"{_ALONE}Ndm{_CUBED}", "NL"),
     (rf"{_ALONE}(?:S[mM]|sm){_CUBED}(?<!/sm3)(?<!/sm\^3)", "standard_cubic_meter"),
-    (rf"{_ALONE}m{_CUBED} ?\(STP\)", "normal_cubic_meter"),
+    (rf"{_ALONE}m{_CUBED} ?\((?:STP|[nN])\)", "normal_cubic_meter"),
     (rf"{_ALONE}(?:m[Ll]|cc|cm{_CUBED}) ?\(STP\)", "NmL"),
     (rf"{_ALONE}[Ll] ?\(STP\)", "NL"),
     (rf"{_ALONE}lb[ .·_-](moles?|mols?){_ENDS}(?!\^?-\d)", "lbmol"),
-    (rf"\b(?:cubic|cu\.?) ({_LETTER}+)|\b({_LETTER}+) cubed\b", lambda match: f"{match[1] or match[2]}^3"),
-    (rf"\b(?:square|sq\.?) ({_LETTER}+)|\b({_LETTER}+) squared\b", lambda match: f"{match[1] or match[2]}^2"),
+    (rf"\b(?:cubic |cu\. ?|cu )({_LETTER}+)|\b({_LETTER}+) cubed\b", lambda match: f"{match[1] or match[2]}^3"),
+    (rf"\b(?:square |sq\. ?|sq )({_LETTER}+)|\b({_LETTER}+) squared\b", lambda match: f"{match[1] or match[2]}^2"),
     (r"(?:^|\s)per\s", "/"),
 ]
 _COMPILED_PHRASES = [(re.compile(pattern), word) for pattern, word in _PHRASES]
 _SPLIT_MOLE = re.compile(rf"{_ALONE}(k?g)(?:[ ._-]mol(?:es?|s)?{_ENDS}(?!\^?-?\d)|[_-]mole?{_ENDS})")
 _SQUARED_VOLUME = re.compile(r"m(?:\^|\*\*)?6|[Ll](?:\^|\*\*)?2")
+# W/F is a mass of catalyst over a molar flow.
+_SPACE_TIME = re.compile(r"^(k?g(?:[ _-]?cat)?)/([km]?mol (?:s|min|h)\^?-1)$")
 # Cubes with two meanings: the one that is taken, and the words that say so.
 _DOUBTFUL_CUBES = {
     re.compile(rf"{_ALONE}nm{_CUBED}(?!.*molec)"): (
@@ -241,6 +266,22 @@ _DOUBTFUL_CUBES = {
     ),
     re.compile(rf"{_ALONE}Mm{_CUBED}"): ("million_cubic_meter", "Mm3 is read as a million cubic metres. Write MMm3."),
 }
+_SECOND_READINGS = [
+    (re.compile(pattern), meaning)
+    for pattern, meaning in [
+        (r"^[kK]g(?=/cm\^?2$)", "kgf"),
+        (r"^lbs?(?=/(?:in|ft)\^?2$)", "lbf"),
+        (r"^(k?g)/ms$", r"\1/m/s"),
+        (r"^c[pP]s$", "cP"),
+        (r"^Da$", "g/mol"),
+        (r"^kDa$", "kg/mol"),
+        (r"^M(?=\^?[23](?:/|$))", "m"),
+        (r"/Kmol$", "/K/mol"),
+        (r"(?<=[ .·/-])k$", "K"),
+        # J/mol*K, and g/mL min-1 for a mass over a flow.
+        (r"^([^/()]+)/([^/()]*(?:(?<!\*)\*(?!\*)|-\d)[^/()]*)$", r"\1/(\2)"),
+    ]
+]
 
 
 class _Parser:
@@ -252,7 +293,7 @@ class _Parser:
     def __init__(self, given: str) -> None:
         self.given, self.place, self.depth = given, 0, 0
         self.doubts: list[str] = []
-        text = re.sub(r"\s+", " ", plain_text(given))
+        text = _SPACE_TIME.sub(r"\1/(\2)", re.sub(r"\s+", " ", plain_text(given)))
         for pattern, word in _COMPILED_PHRASES:
             text = pattern.sub(word, text)
         # In dm^6/kg mol s, a second-order constant per mass of catalyst, kg and mol are two units.
@@ -305,12 +346,19 @@ class _Parser:
         # Whoever sets brackets has marked what is below the slash: 1/s (L/mol)^0.5.
         below, above = (factors[:1], factors[1:]) if has_brackets else (factors, [])
         if any(power < 0 for factor in below[1:] for _, power in factor):
-            raise InputError(
-                f"the unit {self.given.strip()!r} has a negative power after a slash, which has two readings. "
-                'Write it as in "mol/L/min" or "mol L-1 min-1".'
-            )
+            self._doubt_negative_powers([power for factor in below[1:] for _, power in factor])
+            below, above = factors[:1], factors[1:]
         lowered = [(unit, -power) for factor in below for unit, power in factor]
         return lowered + [part for factor in above for part in factor]
+
+    def _doubt_negative_powers(self, powers: list[float]) -> None:
+        """In mol/L min-1 the slash and the power each put one unit below."""
+        remedy = 'Write it as in "mol/L/min" or "mol L-1 min-1".'
+        if max(powers) > 0:
+            raise InputError(
+                f"the unit {self.given.strip()!r} has a negative power after a slash, which has two readings. {remedy}"
+            )
+        self.doubts.append(f"In {self.given.strip()}, the slash is taken to apply to the next unit only. {remedy}")
 
     def _factor(self, is_below: bool) -> Product:
         if self.text.startswith("(", self.place):
@@ -356,7 +404,8 @@ class _Parser:
         # No process quantity is per coulomb, farad, millikelvin or hectometre; and Btu/lb R is per degree Rankine.
         if is_below and (word in ("C", "F") or (word == "R" and re.search("(?i)btu|lb|ft", self.text))):
             word = f"°{word}"
-        is_glued = is_below and (word == "hm" or (word.endswith("K") and bool(_GLUED.fullmatch(word[:-1]))))
+        is_glued = is_below and (word in ("hm", "hft") or (word[-1] in "KCF" and bool(_GLUED.fullmatch(word[:-1]))))
+        is_glued = is_glued and word not in ("oC", "oF", "CC", "CF")
         if not is_glued and (unit := named_unit(word)):
             if unit.doubt:
                 self.doubts.append(f"{word} is read as {unit.doubt}.")
@@ -364,4 +413,4 @@ class _Parser:
         symbols = _GLUED.findall(word)
         if not is_below or len(symbols) < 2 or "".join(symbols) != word:
             raise _unknown(self.given)
-        return [self._word(symbol, is_below=False)[0] for symbol in symbols]
+        return [self._word(symbol, is_below=symbol in "CFR")[0] for symbol in symbols]

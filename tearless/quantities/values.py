@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
@@ -14,14 +15,23 @@ from tearless.errors import InputError
 from tearless.quantities.kinds import Kind
 from tearless.quantities.pint_quantities import text_of_units
 from tearless.quantities.unit_names import Dimension
-from tearless.quantities.unit_text import UnitReading, combine, dimension, plain_text, process_unit, si_unit
+from tearless.quantities.unit_text import (
+    UnitReading,
+    combine,
+    dimension,
+    plain_text,
+    process_unit,
+    second_reading,
+    si_unit,
+)
 
 VULGAR_FRACTIONS = "¼½¾⅐⅑⅒⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
 _NUMBER = re.compile(
-    rf"""(?P<sign>[-+]?)(?:
+    rf"""(?P<sign>[-+]?)\s?(?:
         (?:(?P<mantissa>{_DECIMAL})\s*[x×*·⋅]\s*)?10\s*(?:\^|\*\*)\s*
             (?:(?P<decade>[-+]?{_DECIMAL})|[({{](?P<bracketed>[-+]?{_DECIMAL})[)}}])
+      | (?P<lowered>{_DECIMAL})\s*[x×]\s*10(?P<flat>-\d+)
       | (?:(?P<whole>\d+)\s+)?(?P<above>\d+)/(?P<below>[1-9]\d*)
       | (?P<units>\d*)\s?(?P<vulgar>[{VULGAR_FRACTIONS}])
       | (?P<plain>{_DECIMAL}(?:e[-+]?\d+)?|nan|inf(?:inity)?)
@@ -65,6 +75,9 @@ def _one_number(magnitude: Any) -> float | None:
 def _size(match: re.Match[str]) -> float:
     if match["plain"]:
         return float(match["plain"])
+    if match["flat"]:
+        # A pasted power has lost its height. Only its minus sign still tells it from a product.
+        return float(f"{match['lowered']}e{match['flat']}")
     if match["vulgar"]:
         return float(match["units"] or 0) + unicodedata.numeric(match["vulgar"])
     if match["below"]:
@@ -78,10 +91,12 @@ def unit_of(value: Any, what: str) -> UnitReading:
     return _read(value, what)[1]
 
 
-def _read(value: Any, what: str) -> tuple[float, UnitReading]:
+def _read(value: Any, what: str, kinds: Sequence[Kind] = ()) -> tuple[float, UnitReading]:
     try:
         number, text = split_quantity(value)
-        unit = process_unit(text)
+        unit, wanted = process_unit(text), [dimension(kind.unit) for kind in kinds]
+        if wanted and unit.dimension not in wanted and (other := second_reading(text)) and other.dimension in wanted:
+            unit = other
     except InputError as error:
         raise InputError(f"{what} = {shown(value)}: {error}") from None
     if not math.isfinite(number * unit.factor):
@@ -98,7 +113,7 @@ def measure(value: Any, what: str, *, is_difference: bool = False) -> tuple[floa
 
 def to_si(value: Any, kind: Kind, what: str) -> float:
     """The SI value of a quantity, refused unless its dimension, its basis and its range suit ``kind``."""
-    number, unit = _read(value, what)
+    number, unit = _read(value, what, [kind])
     unit.warn()
     number = number * unit.factor + (0.0 if kind.is_difference else unit.offset)
     if unit.dimension != dimension(kind.unit):
@@ -147,7 +162,7 @@ def check_range(number: float, kind: Kind, what: str) -> None:
 
 def choose_kind(value: Any, kinds: list[Kind], what: str) -> Kind:
     """The one of several kinds that has the dimension of ``value``."""
-    exponents = unit_of(value, what).dimension
+    exponents = _read(value, what, kinds)[1].dimension
     for kind in kinds:
         if exponents == dimension(kind.unit):
             return kind

@@ -96,7 +96,7 @@ def test_numbers():
         "1,000 L",
         "1/0 m",
         "10^999 m",
-        "2 mol/L min-1",
+        "2 1/s mol-1 L",
         "2 mol/s/barg",
         "2 m/",
         "2 (m",
