@@ -132,15 +132,19 @@ def _steps(flowsheet: Any, path: str, low: str, high: str, count: int, is_log: b
     """A unit that is written at one end serves both."""
     import numpy as np
 
-    from tearless.quantities import split_quantity
+    from tearless.model.standard_volumes import path_for_values
+    from tearless.quantities import read_unit, split_quantity
 
-    entry = flowsheet.entry(path)
     try:
         ends = [split_quantity(end) for end in (low, high)]
     except InputError as error:
         raise InputError(f"--vary {path}={low}:{high}: {error}") from None
     shared = ends[0][1] or ends[1][1]
-    first, last = (entry.read(f"{number:.15g} {unit or shared}".strip(), path) for number, unit in ends)
+    stated = [f"{number:.15g} {unit or shared}".strip() for number, unit in ends]
+    entry = flowsheet.entry(path_for_values(flowsheet, path, stated))
+    first, last = (entry.read(end, path) for end in stated)
     if is_log and not first * last > 0:
         raise InputError(f"--vary {path}={low}:{high} cannot go in equal ratios from or through zero. Leave out :log.")
-    return (np.geomspace if is_log else np.linspace)(first, last, count), entry.unit
+    steps = (np.geomspace if is_log else np.linspace)(first, last, count)
+    # It is by its unit that the sweep knows a standard volume.
+    return (steps, entry.unit) if entry is flowsheet.entry(path) else (steps / read_unit(shared)[0], shared)

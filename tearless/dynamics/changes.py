@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +31,10 @@ class Change:
     def knots(self, entry: Entry, path: str, before: float) -> Knots:
         raise NotImplementedError
 
+    def stated(self, entry: Entry, path: str) -> Sequence[object]:
+        """The values as they were given, with their units."""
+        return ()
+
     def remarks(self, entry: Entry, path: str) -> tuple[str, ...]:
         """What deserves a second look in the data that the change follows."""
         return ()
@@ -42,12 +47,16 @@ class _ToLevel(Change):
             raise InputError(f'A {kind} goes either to a value or by a difference. Write to="350 K" or by="5 K".')
         self.to, self.by, self.at = to, by, to_si(at, TIME, f"{kind} at")
 
+    def stated(self, entry: Entry, path: str) -> Sequence[object]:
+        return self.to, self.by
+
     def level(self, entry: Entry, path: str, before: float) -> float:
         what = f"The {type(self).__name__} of {path}"
         if self.by is None:
             return entry.read(self.to, what)
-        difference = replace(entry.kind, low=-np.inf, high=np.inf, is_difference=True)
-        level = before + to_si(self.by, difference, f"{what}: by") / read_unit(entry.unit)[0]
+        difference = replace(entry, kind=replace(entry.kind, low=-np.inf, high=np.inf, is_difference=True))
+        factor, offset, _ = read_unit(entry.unit)
+        level = before + difference.read(self.by, f"{what}: by") + offset / factor
         check_range(level, entry.kind, f"{what} by {shown(self.by)}, to {with_unit(level, entry.unit)},")
         return level
 
@@ -138,7 +147,7 @@ class Schedule(Change):
             raise InputError(f"{table.where(bad[0], column.header)}: the time is missing or negative. Count from 0.")
 
     def knots(self, entry: Entry, path: str, before: float) -> Knots:
-        given = self._values if self._table is None else self._tabulated(entry, path)
+        given = self.stated(entry, path)
         knots = [
             (float(at), entry.read(value, f"{place}: {path}"))
             for at, value, place in zip(self.times, given, self._places, strict=True)
@@ -151,6 +160,9 @@ class Schedule(Change):
                 knot for last, now in zip(knots[:1] + knots, knots, strict=False) for knot in ((now[0], last[1]), now)
             ]
         return [(knots[0][0], before), *knots]
+
+    def stated(self, entry: Entry, path: str) -> Sequence[object]:
+        return self._values if self._table is None else self._tabulated(entry, path)
 
     def remarks(self, entry: Entry, path: str) -> tuple[str, ...]:
         if self._table is None:
@@ -201,7 +213,17 @@ def _named_entry(entry: Entry, header: str) -> bool | None:
         other = flowsheet.entry(header)
     except InputError:
         return False
-    return other is entry or (other.is_variable and other.numerator is entry.numerator)
+    return entry in (other, other.in_moles) or (other.is_variable and other.numerator is entry.numerator)
+
+
+def changes_in(given: Any, path: str) -> list[Change]:
+    several = list(given) if isinstance(given, list | tuple) else [given]
+    if not several or not all(isinstance(change, Change) for change in several):
+        raise InputError(
+            f"The change of {path} is {shown(given)}. Give a Step, Ramp, Pulse or Schedule, or a list of them, "
+            'as in Step("350 K", at="1 min").'
+        )
+    return several
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,12 +236,7 @@ class Signal:
 
     @classmethod
     def of(cls, changes: Any, entry: Entry, path: str, before: float) -> Signal:
-        several = list(changes) if isinstance(changes, list | tuple) else [changes]
-        if not several or not all(isinstance(change, Change) for change in several):
-            raise InputError(
-                f"The change of {path} is {shown(changes)}. Give a Step, Ramp, Pulse or Schedule, or a list of them, "
-                'as in Step("350 K", at="1 min").'
-            )
+        several = changes_in(changes, path)
         knots = [(0.0, before)]
         for change in sorted(several, key=lambda change: change.at):
             if change.at < knots[-1][0] * (1 - 1e-12):

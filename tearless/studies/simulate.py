@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
-from tearless.dynamics.changes import DURATION, TRICKLE, Pulse, Ramp, Schedule, Signal, Step
+from tearless.dynamics.changes import DURATION, TRICKLE, Pulse, Ramp, Schedule, Signal, Step, changes_in
 from tearless.dynamics.events import Event, read_events
 from tearless.dynamics.run import NoFlow
 from tearless.dynamics.trajectory import Trajectory
 from tearless.dynamics.transient import Transient
 from tearless.errors import InputError
+from tearless.model.standard_volumes import path_for_values
 from tearless.quantities import shown, to_si
 from tearless.result import Result
 from tearless.steady.solve import Steady
@@ -46,8 +47,12 @@ def simulate(
     if not isinstance(start, Result | None):
         raise InputError(f"start = {shown(start)} is not a result. Give one from solve, steady_states or Result.load.")
 
+    changes, actual_flows = _by_amount(flowsheet, changes)
+
     def run_with(added: dict[str, float]) -> Trajectory:
         with flowsheet.trial() if added else nullcontext():
+            for path in actual_flows.values():
+                flowsheet.free(path)
             for path, value in added.items():
                 flowsheet.entry(path).specify(value)
             with held_to(time_limit, "transient"):
@@ -59,6 +64,7 @@ def simulate(
     # The extra time is for making a trajectory of the run so far.
     with held_to(time_limit, "transient", times=1.4, least_grace=0.5):
         added = _to_specify(flowsheet, changes, start, seconds)
+        added |= {path: (start or flowsheet.solve())[path].magnitude for path in actual_flows}
         try:
             return run_with(added)
         except NoFlow:
@@ -66,6 +72,21 @@ def simulate(
             if not (trickles := _trickles(flowsheet, changes)):
                 raise
         return run_with(added | trickles)
+
+
+def _by_amount(flowsheet: Any, changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The changes, with those in Nm3/h under their molar flows; and the specifications that give way to these."""
+    driven: dict[str, Any] = {}
+    actual_flows = {}
+    for path, given in changes.items():
+        entry = flowsheet.entry(path)
+        values = (value for change in changes_in(given, path) for value in change.stated(entry, path))
+        if (target := path_for_values(flowsheet, path, values)) in driven:
+            raise InputError(f"Two of the changes drive {target}. Give it one list of changes.")
+        driven[target] = given
+        if target != path and entry.is_specified:
+            actual_flows[target] = path
+    return driven, actual_flows
 
 
 def _trickles(flowsheet: Any, changes: Mapping[str, Any]) -> dict[str, float]:

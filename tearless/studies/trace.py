@@ -16,6 +16,7 @@ from tearless.dynamics.search import Search
 from tearless.dynamics.stability import Stability, stability_of
 from tearless.equations.model import OutOfTime
 from tearless.errors import InputError, SolveError, TearlessWarning
+from tearless.model.standard_volumes import path_for_values
 from tearless.quantities import as_pint, shown, with_unit
 from tearless.result import Result
 from tearless.steady.solve import Steady
@@ -45,11 +46,16 @@ def trace(
     if entry.twin and entry.twin.is_specified and entry.kind.molar_mass:
         entry = entry.twin
         path = next(known for known, other in flowsheet.specified_entries().items() if other is entry)
-    if not entry.is_specified:
-        raise InputError(f"{path} is not a specification, so it cannot be traced. Fix it, and free another.")
     is_pair = not isinstance(between, str) and np.shape(getattr(between, "magnitude", np.empty(2))) == (2,)
     if not (is_pair and hasattr(between, "__len__") and len(between) == 2):
         raise InputError(f'between = {shown(between)} is not a range. Give two values, as in ("300 K", "400 K").')
+    if (molar_path := path_for_values(flowsheet, path, between)) != path:
+        with flowsheet.trial():
+            if entry.is_specified:
+                flowsheet.fix(path, next(iter(between)))
+            return trace(flowsheet, molar_path, between, start=start, rtol=rtol, time_limit=time_limit, verbose=verbose)
+    if not entry.is_specified:
+        raise InputError(f"{path} is not a specification, so it cannot be traced. Fix it, and free another.")
     low, high = sorted(entry.read(end, path) for end in between)
     if low == high:
         raise InputError(f"The range of {path} is empty. Give two different values.")
