@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from tearless.datafiles.aligned import count_data_lines, split_aligned
 from tearless.datafiles.grid import MAX_CELLS, Cell, tidy, too_large
+from tearless.datafiles.headers import split_header
 from tearless.datafiles.numerals import is_number
 from tearless.datafiles.rows import NUMBER, WORD, Row, filled_rows
 from tearless.datafiles.spelling import could_be_unit, is_unit
@@ -83,7 +84,7 @@ def _fit(text: str, delimiter: str) -> float:
     if delimiter == " ":
         # One header over values such as 1 500. Settings have spaces in any file, so they must win clearly.
         return (
-            0 if is_one_column and len(lines[first - 1].split(" (")[0].split()) == 1 else 0.5 * count_data_lines(text)
+            0 if is_one_column and len(split_header(lines[first - 1])[0].split()) == 1 else 0.5 * count_data_lines(text)
         )
     if delimiter == "," and is_one_column and not any("," in line for line in lines[max(first - 2, 0) : first]):
         return 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tearless.datafiles.rows import BLANK, NUMBER, WORD, Row, number_in, stem
+from tearless.datafiles.rows import BLANK, MISSING, NUMBER, WORD, Row, number_in, stem
 
 _Statistic = Callable[[NDArray[np.float64]], list[float]]
 # Checking every label in the middle of a long record against all the rows above would take too long.
@@ -75,7 +75,8 @@ def find_summaries(rows: list[Row]) -> Summaries:
     own_words = {labels[row] for row in rows[: plain[0]] if row in labels and not _is_clear(row.text(labels[row]))}
     numeric = {at for at in set(labels.values()) if all(rows[index].kind(at) != WORD for index in plain)}
     # Among Anna and Ben, Max may be one more name. Among R1 and R2 it breaks the series.
-    names = {row.label for row in rows if row.has_values and row not in labels} if labels else {""}
+    named = [row for row in rows if row.has_values and row not in labels] if labels else []
+    names = {row.label if row.kind(row.first) != MISSING else row.text(row.first) for row in named}
     has_free_names = "" not in names and (len(names) == 1 or len(set(map(stem, names))) > 1)
     found: set[Row] = set()
     namesakes: list[Row] = []

@@ -18,6 +18,8 @@ FILES = {
     "a person named Max": (RUNS.format("Anna", "Ben", "Max"), T, "rows='2:3'"),
     "cases named Min and Max": (RUNS.format("Base", "Min", "Max"), T, "label of a measurement"),
     "a sample named SD": (RUNS.format("SB", "SC", "SD"), T, "label of a measurement"),
+    "Max beside no catalyst": (RUNS.format("none", "Pt", "Max"), T, "label of a measurement"),
+    "hundreds that are not one grouped number": ("t (s) T (K)\n100 300\n200 310\n300 320\n", T, None),
     "a true SD among names": (RUNS.format("SA", "SB", "SC") + "SD,10,0.126\n", T, "summary"),
     "a stale SD among names": (RUNS.format("SA", "SB", "SC") + "SD,7.1,0.07\n", T, "summary"),
     "phases after formulas": ("species,Cp,H\nH2O (g),34,-242\nCH3OH (l),81,-239\n", {"Cp": [34, 81]}, None),
