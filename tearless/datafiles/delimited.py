@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from tearless.datafiles.aligned import count_data_lines, split_aligned
 from tearless.datafiles.grid import MAX_CELLS, Cell, tidy, too_large
+from tearless.datafiles.headers import split_header
 from tearless.datafiles.numerals import is_number
 from tearless.datafiles.rows import NUMBER, WORD, Row, filled_rows
 from tearless.datafiles.spelling import could_be_unit, is_unit
@@ -21,6 +22,7 @@ def read_delimited(text: str, source: str, delimiter: str | None) -> tuple[list[
     """The rows that hold something, numbered by their line in the file, and the delimiter."""
     if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
         text, delimiter = text[declared.end() :], delimiter or declared[1]
+    text = _with_hash_comments(text)
     is_given = delimiter is not None
     delimiter = delimiter or _likeliest_delimiter(text)
     # Counting is far quicker than splitting. Runs of spaces cannot be counted this way, so they are counted later.
@@ -32,6 +34,12 @@ def read_delimited(text: str, source: str, delimiter: str | None) -> tuple[list[
     if delimiter == "\t" and not is_given and _is_padded_with_tabs(rows, text):
         return filled_rows(split_aligned(text, source), source), " "
     return _with_labview_units(_with_whole_header(rows, text, delimiter)), delimiter
+
+
+def _with_hash_comments(text: str) -> str:
+    """COMSOL puts % before its settings and its header. A single such line may be a name, as "% yield" is."""
+    top = re.match(r"(?:% .*\n){2,}", text)
+    return re.sub(r"(?m)^%", "#", top[0]) + text[top.end() :] if top else text
 
 
 def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
@@ -76,7 +84,7 @@ def _fit(text: str, delimiter: str) -> float:
     if delimiter == " ":
         # One header over values such as 1 500. Settings have spaces in any file, so they must win clearly.
         return (
-            0 if is_one_column and len(lines[first - 1].split(" (")[0].split()) == 1 else 0.5 * count_data_lines(text)
+            0 if is_one_column and len(split_header(lines[first - 1])[0].split()) == 1 else 0.5 * count_data_lines(text)
         )
     if delimiter == "," and is_one_column and not any("," in line for line in lines[max(first - 2, 0) : first]):
         return 0
