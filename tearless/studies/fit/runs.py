@@ -57,6 +57,9 @@ class Rig:
         self.flowsheet = flowsheet = sheets[0].flowsheet
         self.profiles = {sheet: Profile(sheet) for sheet in sheets if sheet.along}
         fitted = {n: p.entries[id(flowsheet)] for n, p in enumerate(parameters.items) if id(flowsheet) in p.entries}
+        for path in [path for sheet in sheets for path in sheet.actual_flows]:
+            if flowsheet.entry(path).is_specified:
+                flowsheet.free(path)
         self._settings = {sheet: self._settings_of(sheet) for sheet in sheets}
         self._specify({entry: parameters.items[n] for n, entry in fitted.items()})
         self.model = model = compiled(flowsheet)

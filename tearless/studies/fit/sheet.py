@@ -12,7 +12,8 @@ from tearless.datafiles import Column
 from tearless.datafiles.spelling import respelled
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
-from tearless.quantities import NUMBER, Kind, check_range, dimension, read_unit, to_si
+from tearless.model.standard_volumes import path_for_values
+from tearless.quantities import NUMBER, Kind, check_range, dimension, read_unit, to_si, unit_of
 from tearless.studies.fit.experiment import Experiment
 from tearless.wording import listed
 
@@ -43,6 +44,9 @@ class Sheet:
         self.along: str | None = next(iter(experiment.along.values()), None)
         # For each row, the place of its run among the results.
         self.runs: dict[int, int] = {}
+        # The flows that are given as standard volumes, and so give way to their molar flows.
+        self.actual_flows: list[str] = []
+        self.conventions: list[str] = []
         self._read: list[Column] = []
 
     @property
@@ -69,6 +73,16 @@ class Sheet:
             if stray := [column.name for column in by_column if column is not None and column not in measured]:
                 raise InputError(f"{experiment.source}: {keyword}= names {listed(stray)}, which is not measured.")
         return measured, conditions
+
+    def by_amount(self, paths: dict[Column, str]) -> dict[Column, str]:
+        """The conditions, with a gas's flow in Nm3/h as its molar flow."""
+        flows = {column: path for column, path in paths.items() if self.flowsheet.entry(path).in_moles}
+        return paths | {c: self._path_for(path, f"1 {self._unit_of(c, 'm^3/s')}") for c, path in flows.items()}
+
+    def _path_for(self, path: str, value: object) -> str:
+        if (target := path_for_values(self.flowsheet, path, [value])) != path:
+            self.actual_flows.append(path)
+        return target
 
     @property
     def rows(self) -> Array:
@@ -107,6 +121,8 @@ class Sheet:
         if twice := [path for path in dict.fromkeys(paths) if paths.count(path) > 1]:
             raise InputError(f"{experiment.source} gives {listed(twice)} twice. Give each condition once.")
         for path, value in experiment.fixed.items():
+            path = self._path_for(path, value) if path.partition(".")[0] in self.flowsheet.wiring.units else path
+            self.conventions += unit_of(value, f"{experiment.source}: {path}").conventions
             factor, offset, _ = read_unit((kind := kind_of(path)).unit)
             number = (to_si(value, kind, f"{experiment.source}: {path}") - offset) / factor
             self.given[path] = np.full(len(self.table), number), kind
@@ -145,6 +161,7 @@ class Sheet:
                 f"{f'''{column.name} ({wanted or '-'})'''!r}, or with units=."
             ) from None
         self._read.append(column)
+        self.conventions += unit_of(f"1 {unit}", what).conventions
         own_factor, own_offset, _ = read_unit(wanted)
         offset = 0.0 if kind.is_difference else to_si(f"0 {unit}", unlimited, what) - own_offset
         return (values * factor + offset) / own_factor

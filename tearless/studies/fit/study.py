@@ -140,7 +140,8 @@ def _read(sheet: Sheet) -> bool:
                 raise
             return None
         is_absent = any(not other.handle.value for other in entry.displaces())
-        return "condition" if entry.specified_value is not None or is_absent else "measured"
+        is_given_by_amount = entry.twin is not None and entry.twin is entry.in_moles and entry.twin.is_specified
+        return "condition" if entry.specified_value is not None or is_absent or is_given_by_amount else "measured"
 
     measured, conditions = sheet.roles(role_of)
     profile = Profile(sheet) if sheet.along else None
@@ -153,7 +154,8 @@ def _read(sheet: Sheet) -> bool:
             )
         sheet.add_measured(column, path, entry.kind)
     sheet.add_conditions(
-        conditions, lambda path: (profile.entry if profile and path == sheet.along else flowsheet.entry)(path).kind
+        sheet.by_amount(conditions),
+        lambda path: (profile.entry if profile and path == sheet.along else flowsheet.entry)(path).kind,
     )
     return False
 
@@ -170,6 +172,7 @@ def _outcome(name: str, sheets: list[Sheet], branches: Branches, point: Point, i
         )
     standings = dict(branches.standings(point))
     results = results_at(search, point, standings)
+    conventions = dict.fromkeys(convention for sheet in sheets for convention in sheet.conventions)
     is_bound = np.minimum(point.w - parameters.lower, parameters.upper - point.w) < 1e-5
     remarks = [
         f"{parameters.paths[number]} rests on a bound, so its standard error and interval mean little."
@@ -207,9 +210,9 @@ def _outcome(name: str, sheets: list[Sheet], branches: Branches, point: Point, i
         arrhenius=parameters.lines(point.w),
         inseparable=spread.inseparable,
         undetermined=spread.undetermined,
-        results=tuple(results),
+        results=tuple(replace(r, assumptions=tuple(dict.fromkeys([*r.assumptions, *conventions]))) for r in results),
         remarks=(*spread.remarks, *remarks),
-        notes=tuple(notes_on_states(standings)),
+        notes=(*notes_on_states(standings), *conventions),
         assumptions=assumptions_of(sheets, results),
         statistics={
             "unknowns": len(point.stack.columns),

@@ -13,7 +13,7 @@ from tearless.result import Result
 from tearless.studies.optimize.account import result_at
 from tearless.studies.optimize.posing import pose
 from tearless.studies.optimize.search import search
-from tearless.studies.optimize.statement import Statement, read_decisions, read_limits, read_objective
+from tearless.studies.optimize.statement import Statement, by_amount, read_decisions, read_limits, read_objective
 from tearless.studies.optimize.study import Study
 from tearless.studies.time_limit import held_to
 from tearless.wording import require_flowsheet
@@ -54,8 +54,9 @@ def optimize(
             f"starts = {shown(starts)} is not a number of starting points. Give a whole number, 1 or more."
         )
     objective, sense = read_objective(flowsheet, minimize, maximize)
-    statement = Statement(objective, sense, read_decisions(flowsheet, vary), read_limits(flowsheet, subject_to))
     with held_to(time_limit, "optimisation"), flowsheet.trial():
+        decisions = read_decisions(flowsheet, by_amount(flowsheet, vary))
+        statement = Statement(objective, sense, decisions, read_limits(flowsheet, subject_to))
         study = Study(pose(flowsheet, statement, start), statement, rtol=rtol, time_limit=time_limit, verbose=verbose)
         try:
             findings = search(study, starts, start)

@@ -15,6 +15,7 @@ from tearless.equations.model import check_si_units
 from tearless.errors import InputError
 from tearless.model.axis import Axis
 from tearless.model.entries import Entry
+from tearless.model.standard_volumes import path_for_values
 from tearless.naming import spelling_in, unknown_path
 from tearless.quantities import shown, with_unit
 from tearless.studies.readings import Reading, reading_of
@@ -100,6 +101,23 @@ def read_decisions(flowsheet: Any, vary: Any) -> list[Decision]:
                     f"vary names one quantity twice: {twin.reading.words} and {decision.reading.words}. Leave one out."
                 )
     return list(decisions.values())
+
+
+def by_amount(flowsheet: Any, vary: Any) -> Any:
+    """``vary`` with each range in Nm3/h under its molar flow, which is made the specification. Use it in a trial."""
+    if not isinstance(vary, Mapping):
+        return vary
+    moved = []
+    for key, bounds in vary.items():
+        ends = (
+            [end for end in bounds if end is not None and not isinstance(end, int | float)] if _is_pair(bounds) else []
+        )
+        is_path = isinstance(key, str) and ".profile." not in key
+        path = path_for_values(flowsheet, key, ends) if is_path else key
+        moved.append((path, bounds))
+        if is_path and path != key and flowsheet.entry(key).is_specified:
+            flowsheet.fix(key, ends[-1])
+    return moved
 
 
 def _decision(flowsheet: Any, key: Any, bounds: Any) -> Decision:

@@ -80,6 +80,8 @@ def sweep(
     points = read_points(flowsheet, values)
     with endings_as_ctrl_c() as signals, _left_as_found(flowsheet):
         first = next(row for row in range(len(points.values)) if row not in points.faults)
+        for path in points.actual_flows:
+            flowsheet.free(path)
         _specify(flowsheet, points.paths, points.values[first].tolist())
         paths = _output_paths(flowsheet, outputs, points.paths, optimization)
         study = Study(flowsheet, points.paths, paths, rtol, seconds, warm, stability, effort.verbose, optimization)
@@ -95,6 +97,8 @@ def sweep(
         # A second Ctrl-C asks for no more than the first, and must not cost the table.
         with suppress(KeyboardInterrupt), uninterrupted():
             table = tabulate(study, points, log.outcomes, drops_undefined=outputs is None)
+            notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.assumptions]
+            table.attrs["assumptions"] = tuple(dict.fromkeys(notes))
             if file:
                 table.attrs["resumed"] = resumed
                 file.finish(log.outcomes)

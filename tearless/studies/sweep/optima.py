@@ -13,7 +13,7 @@ from tearless.equations.kernel import Array
 from tearless.errors import InputError, SpecificationError, TearlessError, TearlessWarning
 from tearless.result import Result
 from tearless.studies.optimize import optimize
-from tearless.studies.optimize.statement import read_decisions, read_limits, read_objective
+from tearless.studies.optimize.statement import by_amount, read_decisions, read_limits, read_objective
 from tearless.studies.sweep.solvers import OK, Outcome, PointSolver
 from tearless.wording import suggestion
 
@@ -26,7 +26,7 @@ def decision_paths(flowsheet: Any, optimization: dict[str, Any], swept: list[str
             raise InputError(f"sweep has no keyword {keyword!r}. {suggestion(keyword, known)}")
     read_objective(flowsheet, optimization.get("minimize"), optimization.get("maximize"))
     read_limits(flowsheet, optimization.get("subject_to"))
-    decisions = read_decisions(flowsheet, optimization.get("vary"))
+    decisions = read_decisions(flowsheet, by_amount(flowsheet, optimization.get("vary")))
     for path in swept:
         if any(decision.entry.handle is flowsheet.entry(path).handle for decision in decisions):
             raise InputError(f"{path} is both swept and in vary=, where the optimiser would choose it. Leave one out.")

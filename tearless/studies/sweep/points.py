@@ -18,6 +18,7 @@ from tearless.datafiles.headers import split_header
 from tearless.equations.kernel import Array
 from tearless.errors import InputError
 from tearless.model.entries import Entry
+from tearless.model.standard_volumes import path_for_values
 from tearless.quantities import check_range, read_unit, shown, to_si, with_unit
 from tearless.studies.sweep.order import Route, grid_route, sample_route
 from tearless.tables import Table
@@ -27,13 +28,17 @@ MOST_POINTS = 5_000_000
 
 @dataclass(frozen=True)
 class Points:
-    """``values[row, column]`` is in the unit of the column's path. ``faults`` says why a row cannot be solved."""
+    """``values[row, column]`` is in the unit of the column's path. ``faults`` says why a row cannot be solved.
+
+    ``actual_flows`` are the paths whose values are standard volumes, and whose molar flows are swept in their place.
+    """
 
     paths: list[str]
     values: Array
     route: Route
     index: Any = None
     faults: dict[int, str] = field(default_factory=dict)
+    actual_flows: tuple[str, ...] = ()
 
 
 def read_points(flowsheet: Any, given: Any) -> Points:
@@ -89,10 +94,11 @@ def _grid(flowsheet: Any, given: Mapping[str, Any]) -> Points:
     lists, counts = zip(*map(_counted, given.values()), strict=True)
     # An empty list is refused in its turn, and must not let a huge one through before it.
     refuse_too_many([max(count, 1) for count in counts])
-    columns = [_numbers(flowsheet.entry(path), path, values) for path, values in zip(given, lists, strict=True)]
+    paths = [path_for_values(flowsheet, path, _stated(values)) for path, values in zip(given, lists, strict=True)]
+    columns = [_numbers(flowsheet.entry(path), path, values) for path, values in zip(paths, lists, strict=True)]
     shape = tuple(len(column) for column in columns)
     values = np.column_stack([part.ravel() for part in np.meshgrid(*columns, indexing="ij")])
-    return Points(list(given), values, grid_route(shape))
+    return Points(paths, values, grid_route(shape), actual_flows=tuple(path for path in given if path not in paths))
 
 
 def _samples(flowsheet: Any, source: Any) -> Points:
@@ -105,14 +111,26 @@ def _samples(flowsheet: Any, source: Any) -> Points:
         found, index = [(column.name, column.unit, column.values) for column in read_table(source)], None
     if not found:
         raise InputError("The table of samples has no columns. Give one for each path, as in 'feed.temperature (K)'.")
-    columns = []
+    paths, columns = [], []
     for path, unit, cells in found:
         entry = flowsheet.entry(path)
         if entry.unit and not unit and cells.dtype.kind in "iuf":
             raise InputError(f"The samples of {path} have no unit. Put it in the header: '{path} ({entry.unit})'.")
-        columns.append(_numbers(entry, path, (cells, unit) if unit else cells))
+        given = (cells, unit) if unit else cells
+        paths.append(path_for_values(flowsheet, path, _stated(given)))
+        columns.append(_numbers(flowsheet.entry(paths[-1]), path, given))
     values = np.column_stack(columns)
-    return Points([path for path, _, _ in found], values, sample_route(values), index)
+    actual_flows = tuple(path for path, _, _ in found if path not in paths)
+    return Points(paths, values, sample_route(values), index, actual_flows=actual_flows)
+
+
+def _stated(given: Any) -> Iterable[object]:
+    """Values that show the units in which a list is given."""
+    if hasattr(given, "magnitude"):
+        return [f"1 {given.units:D}"]
+    if _is_pair(given):
+        return [f"1 {given[1]}"]
+    return (value for value in (given if _is_list(given) else [given]) if pd.isna(value) is not True)
 
 
 def _numbers(entry: Entry, path: str, given: Any) -> Array:
