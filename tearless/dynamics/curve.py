@@ -18,7 +18,7 @@ from tearless.quantities import LOWEST_TEMPERATURE
 from tearless.steady.newton import TRACE_SHARE, Factor, Singular, Square, newton
 from tearless.steady.problem import MOST_ELEMENTS
 from tearless.steady.solve import Steady
-from tearless.steady.spurious import has_negative_flow
+from tearless.steady.spurious import Flows, has_negative_flow
 
 # The most that any measured quantity changes in a step, relative to its size.
 _LONGEST = 0.3
@@ -161,6 +161,9 @@ class Curve:
                 following = self._solve_at(point, step, end)
             else:
                 following = self.advance(point, step)
+            # A trace of seed turns the meeting of two curves into a sharp corner, which a long step cuts.
+            if following is not None and Flows.of(self.model).has_negative_seed():
+                following = None
             strain = math.inf if following is None else _strain(point, following, step)
             if following is None or not low <= following.coordinate <= high or (strain > 1 and share > 1e-4):
                 if (share := share / 3) < 1e-8:

@@ -64,6 +64,13 @@ class Flows:
                 return int(own.argmin())
         return None
 
+    def has_negative_seed(self) -> bool:
+        """Whether a product that is fed is below zero."""
+        values = self.model.values
+        if (place := self.negative(values)) is None or not self._is_product[place]:
+            return False
+        return bool((values[self.fed[self._fed_species == self.species[place]]] > 0).any())
+
     def is_hopeless(self, parts: list[Level] | None) -> bool:
         """Whether a species is below zero even where it is largest, which a coarse mesh does not explain."""
         place = self.negative(self.model.values, parts)

@@ -32,6 +32,11 @@ class Miss:
     attained: float
 
     @property
+    def digits(self) -> int:
+        """Enough to tell what was attained from what was wanted."""
+        return next((n for n in range(4, 12) if f"{self.attained:.{n}g}" != f"{self.wanted:.{n}g}"), 12)
+
+    @property
     def gap(self) -> float:
         return abs(self.wanted - self.attained) / max(abs(self.wanted), abs(self.attained), 1e-300)
 
@@ -61,7 +66,7 @@ class Stall:
     @property
     def words(self) -> str:
         asked = listed((f"{m.path} = {with_unit(m.wanted, m.entry.unit)}" for m in self.missed), most=3)
-        attained = listed((f"{m.attained:.4g} {m.entry.unit}".strip() for m in self.missed), most=3)
+        attained = listed((f"{m.attained:.{m.digits}g} {m.entry.unit}".strip() for m in self.missed), most=3)
         state = " ".join([f"{attained}{f', with {self.settings}' if self.settings else ''}.", *self.findings[:2]])
         if self.is_limit:
             return f"{asked} cannot be reached: the nearest attainable is {state} Ask for a value within that limit."

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
-from tearless import Arrhenius, IdealGas, Liquid, Reaction, SolveError, TearlessWarning
+from tearless import Arrhenius, IdealGas, Liquid, Reaction, SolveError, TearlessWarning, trace
 from tests.units.chain import chain, close, first_order, si
 from unit_models import CSTR, PFR, ConversionReactor, Film, Mixer, PackedBed, Pellet, Splitter
 
@@ -189,3 +189,19 @@ def test_a_bed_whose_films_are_ignited_from_the_inlet_on_is_not_refused():
     feed = {"flow": "1 m^3/s", "concentration": {"A": "3 mol/m^3"}, "temperature": "600 K"}
     result = chain(Liquid(["A", "B"], heat_capacity="1 kJ/L/K"), [reaction], feed, bed=bed).solve()
     assert si(result, "bed.catalyst_mass") == close(quad(lambda c: 1 / rate(c), 2.1, 3)[0])
+
+
+def test_a_trace_with_a_tiny_seed_marks_where_washout_ends():
+    curve = trace(chemostat(1e-9, 3), "reactor.volume", ("0.5 m^3", "4 m^3"))
+    assert min(state["reactor.outlet.molar_flow[X]"].m for state in curve.states) > 0
+
+    haldane = Reaction(
+        "2 S -> X",
+        rate=lambda s: s.concentration["X"] * (c := s.concentration["S"]) / (1 + c + c**2 / 20),
+        rate_unit="mol/m^3/s",
+    )
+    feed = {"flow": "1 m^3/s", "concentration": {"S": "50 mol/m^3", "X": "1e-9 mol/m^3"}}
+    curve = trace(
+        chain(Liquid(["S", "X"]), [haldane], feed, tank=CSTR(volume="5 m^3")), "tank.volume", ("1.2 m^3", "360 m^3")
+    )
+    assert sorted(point.value.m for point in curve.points) == close([1 + 2 / math.sqrt(20), 176 / 50], 1e-3)

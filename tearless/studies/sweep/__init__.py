@@ -97,8 +97,6 @@ def sweep(
         # A second Ctrl-C asks for no more than the first, and must not cost the table.
         with suppress(KeyboardInterrupt), uninterrupted():
             table = tabulate(study, points, log.outcomes, drops_undefined=outputs is None)
-            notes = [note for unit in flowsheet.wiring.units.values() for note in unit.outline.assumptions]
-            table.attrs["assumptions"] = tuple(dict.fromkeys(notes))
             if file:
                 table.attrs["resumed"] = resumed
                 file.finish(log.outcomes)
