@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import accumulate
 from typing import Any
 
 from tearless.errors import InputError
 
 
-def listed(names: Iterable[str], joint: str = "and", most: int = 12) -> str:
+def listed(names: Iterable[str], joint: str = "and", most: int = 12, room: int = 280) -> str:
+    """At ``most`` so many names, and no more than fit in ``room`` characters, with the number of the rest."""
     items = list(names)
+    most = min(most, max(1, sum(used <= room for used in accumulate(len(item) + 2 for item in items[:most]))))
     if len(items) > most:
         return f"{', '.join(items[:most])} and {len(items) - most} more"
     return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)

@@ -234,7 +234,7 @@ class _Analysis:
         ]
         return (
             f"Too few specifications: {count} more {'is' if count == 1 else 'are'} needed. Give as a keyword, or with "
-            f"fs.fix(path, value), {'one' if count == 1 else count} of {listed(paths, 'or', most=7 + count)}."
+            f"fs.fix(path, value), {'one' if count == 1 else count} of {listed(paths, 'or', most=7 + count, room=340)}."
         )
 
     def _is_used(self, name: str, species: str) -> bool:

@@ -12,9 +12,7 @@ _LONGEST = 499
 
 def briefly(names: Iterable[str], room: int = 150) -> str:
     """As many of the names as fit in so many characters, and the number of the rest."""
-    items = list(names)
-    most = next((n for n in range(min(len(items), 12), 1, -1) if len(listed(items, most=n)) <= room), 1)
-    return listed(items, most=most)
+    return listed(names, room=room - len(" and 10 more"))
 
 
 def with_detail(verdict: str, detail: str, remedy: str = "") -> str:

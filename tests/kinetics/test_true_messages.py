@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
-from tearless import Arrhenius, IdealGas, Liquid, Reaction, SolveError, TearlessWarning, trace
+from tearless import Arrhenius, IdealGas, Liquid, Reaction, SolveError, SpecificationError, TearlessWarning, trace
 from tests.units.chain import chain, close, first_order, si
 from unit_models import CSTR, PFR, ConversionReactor, Film, Mixer, PackedBed, Pellet, Splitter
 
@@ -205,3 +205,10 @@ def test_a_trace_with_a_tiny_seed_marks_where_washout_ends():
         chain(Liquid(["S", "X"]), [haldane], feed, tank=CSTR(volume="5 m^3")), "tank.volume", ("1.2 m^3", "360 m^3")
     )
     assert sorted(point.value.m for point in curve.points) == close([1 + 2 / math.sqrt(20), 176 / 50], 1e-3)
+
+
+@pytest.mark.parametrize("size", [{}, {"volume": "1 L", "conversion": {"A": 0.1}}])
+def test_a_message_stays_short_however_many_units_it_could_name(size):
+    with pytest.raises(SpecificationError, match=r"and \d+ more") as raised:
+        first_order(**{f"etherification_reactor_{n}": CSTR(**size) for n in range(14)}).solve()
+    assert len(str(raised.value)) < 500

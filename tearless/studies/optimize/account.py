@@ -49,7 +49,7 @@ def result_at(study: Study, findings: Findings, starts: int, seconds: float) -> 
     chosen = [f"{path} = {with_unit(*value)}" for path, value in optimum["decisions"].items()]
     chosen += [f"the best {path}" for path in optimum["profiles"]]
     attained = with_unit(best.objective, objective.unit)
-    remarks = [f"The {optimum['sense']} of {objective.words} is {attained}, at {listed(chosen, most=30)}."]
+    remarks = [f"The {optimum['sense']} of {objective.words} is {attained}, at {listed(chosen, most=30, room=2000)}."]
     remarks += [_price_words(objective, active) for active in best.active] or ["No bound or constraint is active."]
     if best.is_flat:
         remarks.append("The objective is flat here: other values of the decisions do as well.")
