@@ -45,7 +45,8 @@ class Catalyst:
             one_of(basis, bases, f"{name}: rate_basis")
         stated = [f"{r} per {'mass of catalyst' if kinetics.per_mass[r] else basis}" for r in self.rates]
         unit.outline.notes.append(
-            f"{name}: the rates are {listed(stated)}" + ("." if self.model else "; it is pseudo-homogeneous.")
+            f"{name}: the rates are {listed(stated, room=1000)}"
+            + ("." if self.model else "; it is pseudo-homogeneous.")
         )
         self.observed: dict[str, Any] = {}
         self.unhindered: dict[str, Any] = {}
