@@ -135,7 +135,8 @@ def _function_rate(bound: BoundReaction, function: RateFunction, at: Conditions)
     seen, at_zero = dict(at.concentration), {}
     # For each direction of the reaction, the species that must stop it from outside, with their traces.
     stops: dict[int, list[tuple[Any, Any]]] = {1: [], -1: []}
-    signs = []
+    # The reactants whose sign the rate takes, and the other species that pass theirs on by themselves.
+    signs, odd = [], []
     for species, law in function.dependence.items():
         count, lowest = bound.reaction.stoichiometry.get(species, 0), min(law.forward, law.backward)
         if not (count or law.is_used):
@@ -159,11 +160,13 @@ def _function_rate(bound: BoundReaction, function: RateFunction, at: Conditions)
                 signs.append(c)
             elif law.is_rooted or law.is_divisor:
                 seen[species] = shown(c)
+            elif law.forward in (1, 3) and not function.can_reverse:
+                odd.append(c)
 
     def gate(direction: int, signed: list[Any]) -> Any:
         factors = [_smoothed_power(c, 0, trace) for c, trace in stops[direction]]
         return _signed_product(
-            factors + [Expr_if(c >= 0, 1, -1) for c in signed], [c for c, _ in stops[direction]] + signed
+            factors + [Expr_if(c >= 0, 1, -1) for c in signed], [c for c, _ in stops[direction]] + signed + odd
         )
 
     def margin(species: str, side: Any) -> Any:

@@ -74,3 +74,10 @@ def test_the_smallest_reactor_for_a_conversion(kind, reactor):
     sizes = {"reactor.volume": (f"{time / 10} m^3", f"{10 * time} m^3")}
     best = optimize(fs, minimize="reactor.volume", vary=sizes, subject_to={"reactor.conversion[A]": (conversion, None)})
     assert best.objective.m == pytest.approx(time, rel=1e-5)
+
+
+def test_a_negative_carrier_and_a_negative_reactant_do_not_make_a_root():
+    fs, product = flowsheet(chemistry := drawn("radical", 22), "tank", False)
+    result = fs.solve()
+    found = [result[f"{product}.concentration[{j}]"].m for j in chemistry.species]
+    assert_agrees(chemistry, found, reference(chemistry, "tank", False))
