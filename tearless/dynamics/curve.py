@@ -64,9 +64,7 @@ class Gauge:
 
     def sizes(self, values: Array, floor: float) -> Array:
         """Each value's own size, down to a share of the largest of its family."""
-        largest = np.zeros(self.model.families.max() + 1)
-        np.maximum.at(largest, self.model.families, abs(self.model.values))
-        sizes = np.maximum(abs(values), floor * largest[self.model.families[self.free]])
+        sizes = np.maximum(abs(values), floor * self.model.largest_of_family()[self.free])
         # Rates are steep in temperature.
         return np.where(self.is_temperature, 0.1 * sizes, sizes + 1e-30)
 
@@ -162,7 +160,7 @@ class Curve:
             else:
                 following = self.advance(point, step)
             # A trace of seed turns the meeting of two curves into a sharp corner, which a long step cuts.
-            if following is not None and Flows.of(self.model).has_negative_seed():
+            if following is not None and self.model.kept(Flows).has_negative_seed():
                 following = None
             strain = math.inf if following is None else _strain(point, following, step)
             if following is None or not low <= following.coordinate <= high or (strain > 1 and share > 1e-4):

@@ -140,7 +140,7 @@ class Transient:
 
     def integrate(self, duration: float, events: list[Event]) -> Integration:
         """Run, and run again with lower traces if a species sinks to where the smoothing of its rate laws shows."""
-        model, smoothed = self.model, Smoothed.of(self.model)
+        model, smoothed = self.model, self.model.kept(Smoothed)
         if not (self.driven or self.filling) and (lacking := smoothed.missing_feed()):
             raise SolveError(lacking)
         found = self._integrate(duration, events)
@@ -155,7 +155,7 @@ class Transient:
         return found
 
     def _lower_traces(self, run: Run) -> Array | None:
-        smoothed = Smoothed.of(self.model)
+        smoothed = self.model.kept(Smoothed)
         if not smoothed.traces or run.failure:
             return None
         samples, dae = run.history()[1], run.dae

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pyomo.core.base.units_container import UnitsError
@@ -25,6 +25,7 @@ from tearless.solver.nlp.statement import refuse_discrete
 from tearless.wording import require_flowsheet
 
 _PLAIN = (float, int, type(None))
+_Kept = TypeVar("_Kept")
 
 
 class OutOfTime(SolveError):
@@ -192,6 +193,13 @@ class Model:
         for number in range(len(self.leaves)) if numbers is None else numbers:
             if not self.fixed[number]:
                 self.leaves[number].set_value(float(self.values[number]), skip_validation=True)
+
+    def kept(self, make: Callable[[Model], _Kept]) -> _Kept:
+        """What ``make`` works out for this model, once until it is compiled anew."""
+        if make not in self.cache:
+            self.cache[make] = make(self)
+        found: _Kept = self.cache[make]
+        return found
 
     def largest_of_family(self) -> Array:
         """For each leaf, the largest value outside the axes among those that share its scale."""

@@ -29,7 +29,7 @@ def audit(model: Model, along_axes: Iterable[Check]) -> Checks:
     wiring: Wiring = model.flowsheet.wiring
     checks = [check for unit in wiring.units.values() for check in unit.audit()]
     checks += _negative_flows(wiring)
-    if (place := (flows := Flows.of(model)).negative(model.values)) is not None:
+    if (place := (flows := model.kept(Flows)).negative(model.values)) is not None:
         remedy = "it is below zero, in a root of the equations that no plant can have. Solve without start=."
         checks.append(Check("negative flow", -model.values[flows.leaves[place]], 0, flows.path(place), remedy))
     for unit in wiring.units.values():

@@ -115,7 +115,7 @@ def explain(problem: Problem, passes: Passes, stalls: list[Stall], negative: str
     """Why there is no solution. ``negative`` is the path of a flow that was below zero in a root that was rejected."""
     model = problem.model
     model.write()
-    if lacking := Smoothed.of(model).missing_feed():
+    if lacking := model.kept(Smoothed).missing_feed():
         return lacking
     # A unit's account quotes values, so it counts only where the unit's inlets are final.
     settled = passes.with_final_inlets()

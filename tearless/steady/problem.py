@@ -116,7 +116,7 @@ class Problem:
         }
         for done in range(rounds + 1):
             # No mesh is fine enough for a root that is negative, or for a front.
-            if done % 4 == 3 and (Flows.of(self.model).is_hopeless(self.parts) or self._has_false_pellets()):
+            if done % 4 == 3 and (self.model.kept(Flows).is_hopeless(self.parts) or self._has_false_pellets()):
                 break
             if not self.system.axes or not self.adapt(rtol, coarsen=coarsen and not done):
                 return not self._has_false_pellets()
@@ -136,7 +136,7 @@ class Problem:
 
     def hold_laws(self, rtol: float) -> bool:
         """From a solution, lower the rate laws' traces until they no longer move it. False if none was lowered."""
-        smoothed, has_changed = Smoothed.of(self.model), False
+        smoothed, has_changed = self.model.kept(Smoothed), False
         for _ in range(_MOST_LOWERINGS if len(smoothed.leaves) and self.holds_laws else 0):
             lowered = smoothed.lowered(self, rtol)
             if lowered is None or not self.lower_traces(smoothed.leaves, lowered, rtol, factor=1e10):

@@ -37,7 +37,7 @@ def result_of(problem: Problem, structure: Structure, rtol: float, statistics: d
     """The audited result of a problem that has been solved on its meshes."""
     model = problem.model
     exact = resolve_traces(problem) if has_exact_traces(model) else None
-    smoothed = Smoothed.of(model)
+    smoothed = model.kept(Smoothed)
     laws = [smoothed.check(problem, rtol)] if smoothed.traces else []
     problem.pull()
     if (front := find_front(problem)) and front[0].unit:
@@ -91,7 +91,7 @@ def result_from(
     shown[undefined_leaves(model, structure)] = math.nan
     variables = [(number, leaf, leaf.value) for number, leaf in enumerate(model.leaves) if leaf.is_variable_type()]
     # Outputs that hold a rate law must see the traces that it was solved with.
-    for number in Smoothed.of(model).leaves:
+    for number in model.kept(Smoothed).leaves:
         model.leaves[number].set_value(float(model.values[number]))
     try:
         for number, leaf, _ in variables:

@@ -59,13 +59,6 @@ class Smoothed:
         self._is_stop, self._is_pole = self._marked(STOPS), self._marked({Smoothing.POLE})
         self._is_gauged = self._is_stop | self._is_pole
 
-    @classmethod
-    def of(cls, model: Model) -> Smoothed:
-        if "smoothed" not in model.cache:
-            model.cache["smoothed"] = cls(model)
-        smoothed: Smoothed = model.cache["smoothed"]
-        return smoothed
-
     def _marked(self, uses: set[Smoothing]) -> Array:
         return np.array([bool(trace.uses & uses) for trace in self.traces], dtype=bool)
 

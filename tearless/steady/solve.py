@@ -252,7 +252,7 @@ class Steady:
         return False
 
     def _is_spurious(self) -> bool:
-        flows = Flows.of(self.model)
+        flows = self.model.kept(Flows)
         if (place := flows.negative(self.model.values)) is not None:
             self._negative = flows.path(place)
         return is_spurious(self.model)

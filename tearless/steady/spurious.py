@@ -28,13 +28,6 @@ class Flows:
         products = {j for unit in wiring.units.values() for j in unit.species_made()}
         self._is_product = np.array([j in products for j in self.species], dtype=bool)
 
-    @classmethod
-    def of(cls, model: Model) -> Flows:
-        if "flows" not in model.cache:
-            model.cache["flows"] = cls(model)
-        flows: Flows = model.cache["flows"]
-        return flows
-
     def _at(self, ends: list[End]) -> tuple[list[End], Array, Array]:
         found = [
             (end, species, self.model.index[id(flow)])
@@ -89,11 +82,11 @@ class Flows:
 
 
 def has_negative_flow(model: Model, parts: list[Level] | None = None) -> bool:
-    return Flows.of(model).negative(model.values, parts) is not None
+    return model.kept(Flows).negative(model.values, parts) is not None
 
 
 def is_spurious(model: Model) -> bool:
     """Whether the solution has a negative flow, or a recycle so vast that the feed is lost in its round-off."""
-    flows = Flows.of(model)
+    flows = model.kept(Flows)
     largest, fed = model.values[flows.leaves].max(initial=0), abs(model.values[flows.fed]).max(initial=0)
     return has_negative_flow(model) or bool(largest > 1e10 * fed > 0)

@@ -43,7 +43,7 @@ def scales(problem: Problem, x: Array) -> tuple[Array, Array]:
         np.minimum.at(driving, variables[derivative.columns[drives]], main[drives] / slopes[drives])
         floor = np.minimum(floor, driving[variables])
     # A rate bends on the scale of its divisor, however small that is.
-    floor[Smoothed.of(problem.model).divisors_in(problem.system)[problem.columns]] *= 1e-6
+    floor[problem.model.kept(Smoothed).divisors_in(problem.system)[problem.columns]] *= 1e-6
     columns = np.maximum(abs(x), floor)
     terms = slopes * columns[derivative.columns]
     rows = np.bincount(derivative.rows, terms, len(problem.rows))

@@ -152,7 +152,7 @@ class UnitStart:
         model.read(n for n in leaves if not (model.fixed[n] and model.leaves[n].is_variable_type()))
         model.values[self.traces] *= self.softness
         if self.trace_cut < 1:
-            model.values[np.intersect1d(Smoothed.of(model).leaves, leaves)] *= self.trace_cut
+            model.values[np.intersect1d(model.kept(Smoothed).leaves, leaves)] *= self.trace_cut
         self._respecify()
         settings = kept if keeps_settings else [self._stretched(leaf) for leaf in held]
         model.values[held] = np.clip(settings, model.lower[held], model.upper[held])
@@ -226,11 +226,11 @@ class UnitStart:
             self.is_creeping = march.is_creeping
             is_cut_short = not (has_arrived or march.has_ended) and march.position > 0
             self._longest = march.position * self.model.values[size] if is_cut_short else None
-        if self.growth and self.growth.has_pellets and march.elements and not march.plateau:
-            size = self.model.values[self.growth.size]
+        if (bed := self._growing_bed) and march.elements and not march.plateau:
+            size = self.model.values[bed.size]
             if not has_arrived and self.note_jump():
                 self.jump = size * march.position
-            elif has_arrived and (place := self.growth.front_in_march()) is not None:
+            elif has_arrived and (place := bed.front_in_march()) is not None:
                 self.jump, has_arrived = size * place, False
         return has_arrived
 
@@ -251,7 +251,7 @@ class UnitStart:
             ways = [partial(ease_in, activity=activity)]
         if activity is not None and self.part.children:
             ways[:0] = two_way_starts(self.model, self.part, activity)
-        if activity is not None and self.growth and self.growth.has_pellets and not self.is_marched:
+        if activity is not None and self._growing_bed and not self.is_marched:
             # Pseudo-time would carry each pellet to its next state on its own, and leave a front.
             ways[:0] = partial(ease_in, activity=activity, is_patient=False), self._grow
         else:
@@ -281,6 +281,12 @@ class UnitStart:
             return None
         growth = Growth(self.model, self.part, self.plan)
         return growth if growth.is_possible else None
+
+    @property
+    def _growing_bed(self) -> Growth | None:
+        """The growth of a unit that has pellets along its axis. Other tubes need none until a start has failed."""
+        growth = self.growth if self.unit.outline.pellet_rates else None
+        return growth if growth and growth.has_pellets else None
 
     def _grow(self, problem: Problem) -> bool:
         """A size that was only guessed may stay short of the guess."""
@@ -314,8 +320,7 @@ class UnitStart:
         rated = self.model.snapshot([self.part])
         if self.solved:
             design.anchor_peaks()
-            has_pellets = self.growth is not None and self.growth.has_pellets
-            if homotopy(design, self._wanted(), attempts=60, least_step=1e-3 if has_pellets else 1e-14) == 1:
+            if homotopy(design, self._wanted(), attempts=60, least_step=1e-3 if self._growing_bed else 1e-14) == 1:
                 self.solved = design
                 return True
             self.note_jump()

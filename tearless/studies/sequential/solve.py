@@ -71,7 +71,7 @@ def solve_sequential(
                 f"time_limit{hint}, or a larger rtol."
             ) from None
         except Stuck as failure:
-            raise SolveError(Smoothed.of(steady.model).missing_feed() or str(failure)) from None
+            raise SolveError(steady.model.kept(Smoothed).missing_feed() or str(failure)) from None
 
 
 class _Sequential:

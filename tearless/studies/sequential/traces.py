@@ -22,7 +22,7 @@ def hold_laws(
     model: Model, starts: list[UnitStart], solve_again: Callable[[], None], free: np.ndarray, rtol: float
 ) -> list[Check]:
     """Lower the traces until the unknowns ``free`` stay where they are."""
-    smoothed = Smoothed.of(model)
+    smoothed = model.kept(Smoothed)
     if not smoothed.traces:
         return []
     try:

@@ -77,7 +77,7 @@ class Chord:
         return stack[:count]
 
     def _is_accurate(self, stack: Array, outputs: Array) -> bool:
-        problem, smoothed, flows = self.problem, Smoothed.of(self.problem.model), Flows.of(self.problem.model)
+        problem, smoothed, flows = self.problem, self.problem.model.kept(Smoothed), self.problem.model.kept(Flows)
         assert self._factor
         return (
             all(errors.max() <= self.rtol for errors in problem.system.mesh_errors(outputs).values())
